@@ -1,0 +1,98 @@
+"""Eye channels as MNE describes them: names, types, units, and the screen kept in ``loc``."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import mne
+import numpy as np
+from mne.io.constants import FIFF
+from mne.preprocessing.eyetracking import set_channel_types_eyetrack
+
+from ._screen import Screen
+
+EYES = ("left", "right", "cyclopean")
+SIGNALS = ("xpos", "ypos", "pupil", "openness")
+GAZE_UNITS = ("px", "deg", "rad", "fraction", "au")
+PUPIL_UNITS = ("au", "mm", "m")
+# MNE uses loc[3] for the eye and loc[4] for the axis. We keep the screen in the free places,
+# so that it outlives pick, copy and FIF: resolution (2), size (2) and distance.
+_SCREEN = slice(5, 10)
+_SIDES = {-1: "left", 1: "right"}
+_STORED_UNITS = {FIFF.FIFF_UNIT_PX: "px", FIFF.FIFF_UNIT_RAD: "rad", FIFF.FIFF_UNIT_M: "m"}
+
+
+def split_name(name: str) -> tuple[str, str | None]:
+    """Give a channel's signal and eye; the name and None if it is no eye channel."""
+    signal, _, eye = name.partition("_")
+    return (signal, eye) if signal in SIGNALS and eye in EYES else (name, None)
+
+
+def make_eye_info(
+    names: Sequence[str], sfreq: float, unit: str, pupil_unit: str, screen: Screen | None
+) -> tuple[mne.Info, list[float]]:
+    """Describe a Gaze's channels for MNE, and give the factor that brings each to its SI unit."""
+    mapping: dict[str, tuple[str, ...]] = {}
+    for name in names:
+        signal, eye = split_name(name)
+        side = "right" if eye == "right" else "left"
+        if eye and signal == "pupil":
+            mapping[name] = ("pupil", pupil_unit, side)
+        elif eye and signal in ("xpos", "ypos"):
+            mapping[name] = ("eyegaze", "au" if unit == "fraction" else unit, side, signal[0])
+    # MNE rescales the data as it sets the types, so a column of ones comes back as the factors.
+    with mne.use_log_level("error"):
+        ones = mne.io.RawArray(np.ones((len(names), 1)), mne.create_info(list(names), sfreq))
+        set_channel_types_eyetrack(ones, mapping)
+    for channel in ones.info["chs"]:
+        if channel["ch_name"] in mapping:
+            if split_name(channel["ch_name"])[1] == "cyclopean":
+                channel["loc"][3] = 0
+            set_screen(channel, screen)
+    return ones.info, ones.get_data()[:, 0].tolist()
+
+
+def set_screen(channel: dict[str, Any], screen: Screen | None) -> None:
+    """Keep the screen in an eye channel's description."""
+    if screen is not None:
+        size = screen.size or (np.nan, np.nan)
+        channel["loc"][_SCREEN] = [*screen.resolution, *size, screen.distance or np.nan]
+
+
+def get_screen(info: mne.Info) -> Screen | None:
+    """Give the screen that the eye channels hold, if any."""
+    for channel in info["chs"]:
+        if channel["kind"] == FIFF.FIFFV_EYETRACK_CH and (channel["loc"][_SCREEN][:2] >= 1).all():
+            # FIF stores single precision.
+            width, height, across, down, distance = channel["loc"][_SCREEN].round(6)
+            size = (across, down) if across > 0 and down > 0 else None
+            return Screen((width, height), size, distance if distance > 0 else None)
+    return None
+
+
+def find_eye_channels(info: mne.Info) -> dict[str, str]:
+    """Map the name that each eye channel has in a Gaze to the name that it has in ``info``."""
+    found: dict[str, str] = {}
+    for channel in info["chs"]:
+        name = channel["ch_name"]
+        signal, eye = split_name(name)
+        if channel["kind"] == FIFF.FIFFV_EYETRACK_CH:
+            if channel["coil_type"] == FIFF.FIFFV_COIL_EYETRACK_PUPIL:
+                signal = "pupil"
+            elif eye is None:
+                signal = {-1: "xpos", 1: "ypos"}.get(channel["loc"][4], "")
+            if not signal:
+                raise ValueError(
+                    f"The eyegaze channel {name!r} does not say whether it is x or y. Set that "
+                    "with mne.preprocessing.eyetracking.set_channel_types_eyetrack."
+                )
+            standard = f"{signal}_{eye or _SIDES.get(channel['loc'][3], 'cyclopean')}"
+            if standard == name or standard not in found:
+                found[standard] = name
+        elif eye and signal == "openness":
+            found[name] = name
+    return found
+
+
+def get_unit(info: mne.Info, name: str) -> str:
+    """Give an eye channel's unit in a Gaze's words."""
+    return _STORED_UNITS.get(info["chs"][info["ch_names"].index(name)]["unit"], "au")

@@ -1,0 +1,118 @@
+"""The geometry of the display."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ._arrays import Floats
+
+_LONGEST = 20.0  # metres; a larger length was given in centimetres or millimetres
+
+
+@dataclass(frozen=True, init=False)
+class Screen:
+    """A display, and the viewer's distance from it.
+
+    Pixels count from the top left corner, and degrees of visual angle from the centre. In both,
+    x grows to the right and y downwards, as in MNE.
+
+    Parameters
+    ----------
+    resolution : tuple of int
+        Width and height in pixels.
+    size : tuple of float | None
+        Width and height of the picture in metres. Needed for degrees.
+    distance : float | None
+        From the eyes to the centre of the screen, in metres. Needed for degrees.
+    """
+
+    resolution: tuple[int, int]
+    size: tuple[float, float] | None
+    distance: float | None
+
+    def __init__(
+        self,
+        resolution: Sequence[float],
+        size: Sequence[float] | None = None,
+        distance: float | None = None,
+    ) -> None:
+        pixels = _positive("resolution", resolution, (2,), "(width, height) in pixels")
+        if (pixels != np.round(pixels)).any():
+            raise ValueError(f"resolution must be whole numbers of pixels; got {resolution!r}.")
+        metres = None if size is None else tuple(_metres("size", size, (2,)).tolist())
+        away = None if distance is None else float(_metres("distance", distance, ()))
+        object.__setattr__(self, "resolution", (int(pixels[0]), int(pixels[1])))
+        object.__setattr__(self, "size", metres)
+        object.__setattr__(self, "distance", away)
+
+    @property
+    def has_geometry(self) -> bool:
+        """Whether size and distance are known, so that degrees can be computed."""
+        return self.size is not None and self.distance is not None
+
+    def to_degrees(self, x: ArrayLike, y: ArrayLike) -> tuple[Floats, Floats]:
+        """Convert pixels to degrees of visual angle.
+
+        Parameters
+        ----------
+        x, y : array-like
+            Pixels from the top left corner.
+
+        Returns
+        -------
+        x, y : ndarray
+            Degrees from the centre of the screen.
+        """
+        across, down = (
+            np.degrees(np.arctan((np.asarray(values, float) - pixels / 2) * tangent))
+            for values, pixels, tangent in zip((x, y), self.resolution, self._tangents, strict=True)
+        )
+        return across, down
+
+    def to_pixels(self, x: ArrayLike, y: ArrayLike) -> tuple[Floats, Floats]:
+        """Convert degrees of visual angle to pixels.
+
+        Parameters
+        ----------
+        x, y : array-like
+            Degrees from the centre of the screen.
+
+        Returns
+        -------
+        x, y : ndarray
+            Pixels from the top left corner.
+        """
+        across, down = (
+            np.tan(np.radians(np.asarray(values, float))) / tangent + pixels / 2
+            for values, pixels, tangent in zip((x, y), self.resolution, self._tangents, strict=True)
+        )
+        return across, down
+
+    @property
+    def _tangents(self) -> Floats:
+        """The tangent of the angle that the central pixel subtends, on each axis."""
+        if self.size is None or self.distance is None:
+            raise ValueError(
+                "Degrees need the screen's size and distance, in metres, as in "
+                f"Screen({self.resolution}, size=(0.53, 0.30), distance=0.6)."
+            )
+        return np.divide(self.size, self.resolution) / self.distance
+
+
+def _positive(name: str, value: object, shape: tuple[int, ...], meaning: str) -> Floats:
+    try:
+        numbers = np.asarray(value, float)
+    except (TypeError, ValueError):
+        numbers = np.array(np.nan)
+    if numbers.shape != shape or not (np.isfinite(numbers) & (numbers > 0)).all():
+        raise ValueError(f"{name} must be {meaning}, above zero; got {value!r}.")
+    return numbers
+
+
+def _metres(name: str, value: object, shape: tuple[int, ...]) -> Floats:
+    metres = _positive(name, value, shape, "(width, height) in metres" if shape else "in metres")
+    if (metres > _LONGEST).any():
+        raise ValueError(f"{name} is in metres; got {value!r}. Divide centimetres by 100.")
+    return metres

@@ -1,0 +1,3 @@
+"""BIDS in and out."""
+
+__all__: list[str] = []

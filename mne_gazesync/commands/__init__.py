@@ -1,0 +1,3 @@
+"""The mne-gazesync command."""
+
+__all__: list[str] = []

@@ -1,0 +1,3 @@
+"""Single-trial decoding."""
+
+__all__: list[str] = []

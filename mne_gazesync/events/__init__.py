@@ -1,0 +1,3 @@
+"""Blinks, saccades and fixations."""
+
+__all__: list[str] = []

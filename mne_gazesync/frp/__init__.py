@@ -1,0 +1,3 @@
+"""Fixation-related potentials."""
+
+__all__: list[str] = []

@@ -1,0 +1,15 @@
+"""One entry to every reader."""
+
+from pathlib import Path
+
+from .._files import PathLike
+from .._gaze import Gaze, replace
+from .._screen import Screen
+
+
+def read_gaze(fname: PathLike, *, format: str = "auto", screen: Screen | None = None) -> Gaze:
+    """Read an eye tracker's recording."""
+    from ._asc import read_asc
+
+    gaze = read_asc(Path(fname))
+    return replace(gaze, screen=screen) if screen else gaze

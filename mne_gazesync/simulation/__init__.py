@@ -1,0 +1,3 @@
+"""Simulated co-registered recordings."""
+
+__all__: list[str] = []

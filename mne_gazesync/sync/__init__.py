@@ -1,0 +1,3 @@
+"""The map between the two clocks."""
+
+__all__: list[str] = []

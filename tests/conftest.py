@@ -1,0 +1,25 @@
+import os
+from pathlib import Path
+
+import matplotlib
+import matplotlib.pyplot as plt
+import mne
+import pytest
+
+matplotlib.use("agg")
+mne.set_log_level("warning")
+
+
+@pytest.fixture(scope="session")
+def public_data():
+    """The folder of public recordings."""
+    folder = os.environ.get("GAZESYNC_TEST_DATA")
+    if not folder:
+        pytest.skip("GAZESYNC_TEST_DATA is not set")
+    return Path(folder)
+
+
+@pytest.fixture(autouse=True)
+def _close_figures():
+    yield
+    plt.close("all")
