@@ -1,3 +1,14 @@
-"""Simulated co-registered recordings."""
+"""Simulated recordings with a known truth."""
 
-__all__: list[str] = []
+from ._faults import Faults
+from ._result import SimulatedSession
+from ._session import simulate_session
+from ._triggers import SimulatedTriggers, simulate_triggers
+
+__all__ = [
+    "Faults",
+    "SimulatedSession",
+    "SimulatedTriggers",
+    "simulate_session",
+    "simulate_triggers",
+]

@@ -1,0 +1,126 @@
+"""The EEG: responses, eye artefacts and background, each a pattern times a time course."""
+
+from collections.abc import Sequence
+
+import mne
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy import fft
+
+from .._arrays import Floats
+from ._clocks import Clocks
+from ._eyes import Scanpath
+from ._faults import check_range
+from ._head import Head
+from ._triggers import SimulatedTriggers
+
+Source = tuple[Floats, Floats]  # a pattern over channels, and a course on the session's grid
+RESPONSE_LENGTH = 0.8  # seconds
+# Where each response is largest and how wide it spreads, then its peaks: volts, latency, SD.
+_RESPONSES = {
+    "fixation": ("Oz", 0.7, [(8e-6, 0.09, 0.018), (-4e-6, 0.17, 0.028), (3e-6, 0.3, 0.06)]),
+    "target": ("Pz", 0.7, [(10e-6, 0.4, 0.08)]),
+    "stimulus": ("POz", 0.8, [(5e-6, 0.11, 0.02), (-6e-6, 0.18, 0.03), (4e-6, 0.33, 0.07)]),
+}
+_CHUNK = 2**16  # samples
+
+
+def response(head: Head, kind: str, times: Floats) -> Source:
+    """Give a response's pattern, and its course at times since the event."""
+    electrode, width, peaks = _RESPONSES[kind]
+    volts, latencies, spreads = np.transpose(peaks)
+    course = np.exp(-(((times[:, None] - latencies) / spreads) ** 2) / 2) @ volts
+    return head.under(electrode, width), course * ((times >= 0) & (times < RESPONSE_LENGTH))
+
+
+def fixation_gain(amplitude: ArrayLike) -> Floats:
+    """Give the size of the fixation response after a saccade of so many degrees."""
+    return 0.5 + np.tanh(np.asarray(amplitude, float) / 10)
+
+
+def evoke(head: Head, clocks: Clocks, kind: str, onsets: Floats, gains: ArrayLike = 1) -> Source:
+    """Sum a response to each event, from the sample nearest to it."""
+    times = np.arange(round(RESPONSE_LENGTH * clocks.sfreq)) / clocks.sfreq
+    pattern, wave = response(head, kind, times)
+    course = np.zeros(clocks.eeg_pieces[-1, 1])
+    samples = np.round(onsets * clocks.sfreq).astype(int)
+    for sample, gain in zip(samples, np.broadcast_to(gains, len(samples)), strict=True):
+        after = course[sample : sample + len(wave)]
+        after += gain * wave[: len(after)]
+    return pattern, course
+
+
+def fixation_responses(head: Head, clocks: Clocks, path: Scanpath) -> Source:
+    """Give the overlapping responses to a scanpath's fixations."""
+    return evoke(head, clocks, "fixation", path.starts[1:], fixation_gain(path.amplitudes))
+
+
+def eye_artefacts(head: Head, clocks: Clocks, path: Scanpath) -> list[Source]:
+    """Give the corneo-retinal, blink and spike potentials."""
+    times = np.arange(clocks.eeg_pieces[-1, 1]) / clocks.sfreq
+    left, landed = path.stops[:-1], path.starts[1:]
+    down, up = left[path.blinks], landed[path.blinks]
+    # The lid falls fastest as it reaches the pupil, and rises more slowly.
+    blinks = _bumps(times, down - 0.04, down + 0.07, up + 0.1, np.ones(len(down)))
+    onsets, sizes = left[~path.blinks], 0.6 + path.amplitudes[~path.blinks] / 15
+    spikes = _bumps(times, onsets - 0.008, onsets, onsets + 0.008, sizes)
+    spikes -= _bumps(times, onsets + 0.004, onsets + 0.012, onsets + 0.024, 0.4 * sizes)
+    patterns = head.ocular()
+    x, y = path.position(times)
+    courses = {"right": x, "down": y, "blink": blinks, "spike": spikes}
+    return [(patterns[name], course) for name, course in courses.items()]
+
+
+def _bumps(times: Floats, starts: Floats, peaks: Floats, stops: Floats, sizes: Floats) -> Floats:
+    """Give smooth bumps that do not overlap."""
+    if not len(starts):
+        return np.zeros(len(times))
+    knots = np.column_stack([starts, peaks, stops]).ravel()
+    course = np.interp(times, knots, np.tile([0, 1, 0], len(starts)))
+    on = np.flatnonzero(course)
+    course[on] = np.sin(np.pi / 2 * course[on]) ** 2 * np.interp(times[on], knots, sizes.repeat(3))
+    return course
+
+
+def record_eeg(
+    head: Head,
+    clocks: Clocks,
+    sources: Sequence[Source],
+    triggers: SimulatedTriggers,
+    noise: float,
+    rng: np.random.Generator,
+) -> mne.io.RawArray:
+    """Add the sources to a 1/f background with an alpha peak, and keep what was recorded."""
+    check_range("eeg_noise, in volts,", noise, 0, 1e-3)
+    recorded = np.concatenate([np.arange(*piece) for piece in clocks.eeg_pieces])
+    length = fft.next_fast_len(int(recorded[-1]) + 1, real=True)
+    freqs = fft.rfftfreq(length, 1 / clocks.sfreq)
+    data = np.zeros((head.info["nchan"], len(recorded)))
+    if noise:
+        pink = _unit_spectrum((freqs**2 + 0.5**2) ** -0.75)  # power falls as f ** -1.5
+        for row in data:
+            row[:] = _draw(pink, length, rng)[recorded]
+        alpha = _draw(_unit_spectrum(np.exp(-((freqs - 10) ** 2) / 2)), length, rng)
+        sources = [*sources, (0.5 * noise * head.under("POz", 0.7), alpha)]
+    mixing = noise * head.background()
+    patterns = np.column_stack([pattern for pattern, _ in sources])
+    for start in range(0, len(recorded), _CHUNK):
+        chunk = slice(start, start + _CHUNK)
+        courses = np.array([course[recorded[chunk]] for _, course in sources])
+        data[:, chunk] = mixing @ data[:, chunk] + patterns @ courses
+    raw = mne.io.RawArray(data, head.info, verbose="error")
+    names = [f"Stimulus/S{code:3d}" for code in triggers.eeg_codes]
+    names += ["New Segment/"] * len(triggers.eeg_breaks)
+    onsets = np.r_[triggers.eeg_times, triggers.eeg_breaks]
+    # A BrainVision marker is one sample long.
+    return raw.set_annotations(mne.Annotations(onsets, 1 / clocks.sfreq, names), verbose="error")
+
+
+def _unit_spectrum(power: Floats) -> Floats:
+    """Give the amplitudes with which ``_draw`` has this spectrum and an SD of 1."""
+    return (np.sqrt(power / power.sum()) / 2).astype(np.float32)
+
+
+def _draw(amplitudes: Floats, length: int, rng: np.random.Generator) -> Floats:
+    white = rng.standard_normal(2 * len(amplitudes), np.float32).view(np.complex64)
+    return fft.irfft(white * amplitudes, length, norm="forward")
