@@ -1,0 +1,228 @@
+"""Blinks, gaps, and gaze outside the screen."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from .._arrays import Bools, Floats, Ints, find_runs
+from .._gaze import Gaze
+from ._signals import get_signal
+from ._spans import TOLERANCE, enumerate_spans, join, overlaps, to_mask, unite
+
+BLINK_DURATION = (0.05, 0.5)
+CLOSED = 0.1
+# A half-covered pupil comes and goes. Glimpses shorter than this, in seconds, end no blink.
+_GLIMPSE = 0.025
+# A tracker needs up to this many seconds of samples to declare a fixation.
+_SETTLING = 0.025
+
+Spans = tuple[Ints, Ints]
+
+
+@dataclass(frozen=True)
+class Loss:
+    """Where a recording lacks the eyes, as spans of samples.
+
+    ``edges`` holds the time at which each sample begins, and at which the last ends. ``cuts``
+    are the samples that follow a hole in the stamps or a restart of the clock.
+    """
+
+    edges: Floats
+    cuts: Ints
+    blinks: Spans  # of every eye that was being tracked
+    lone_blinks: dict[str, Spans]  # of one eye, while the other was seen
+    gaps: Spans
+    shut: dict[str, Bools]
+
+    def to_times(self, starts: Ints, stops: Ints) -> tuple[Floats, Floats]:
+        """Give the onsets and ends of spans. One that stops at a cut does not reach across it."""
+        ends = self.edges[stops]
+        if len(self.cuts):
+            one_more = self.edges[stops - 1] + self.edges[-1] - self.edges[-2]
+            ends = np.where(np.isin(stops, self.cuts), np.minimum(ends, one_more), ends)
+        return self.edges[starts], ends
+
+
+def find_loss(
+    gaze: Gaze, blink_duration: tuple[float, float] = BLINK_DURATION, closed: float = CLOSED
+) -> Loss:
+    """Sort the stretches without an eye into blinks and gaps. Briefer dropouts are neither."""
+    times, count = gaze.times, len(gaze.times)
+    period = 1 / gaze.sfreq if count > 1 else 0.0
+    edges = np.append(times, times[-1] + period if count else 0.0)
+    holes = gaze.gaps[np.diff(gaze.gaps).ravel() - period >= BLINK_DURATION[0] - TOLERANCE, 1]
+    cuts = np.unique(np.searchsorted(times, np.r_[holes, gaze.breaks]))
+    cuts = cuts[(cuts > 0) & (cuts < count)]
+    shut = _find_shut(gaze, edges, blink_duration[1], closed)
+
+    def sort(mask: Bools) -> tuple[Spans, Spans]:
+        starts, stops = _bridge_glimpses(mask, edges)
+        length = edges[stops] - edges[starts]
+        open_ended = (starts == 0) | (stops == count) | overlaps(starts - 1, stops + 1, cuts, cuts)
+        counts = length >= blink_duration[0] - TOLERANCE
+        blink = counts & (length <= blink_duration[1] + TOLERANCE) & ~open_ended
+        return (starts[blink], stops[blink]), (starts[counts & ~blink], stops[counts & ~blink])
+
+    neither = np.logical_and.reduce(list(shut.values())) if shut else np.ones(count, bool)
+    blinks, gaps = sort(neither)
+    lone = {}
+    if len(shut) > 1:
+        own = {eye: sort(mask)[0] for eye, mask in shut.items()}
+        # The lids are not quite in step: a blink lasts from the first eye's loss to the last's.
+        starts, stops = map(np.concatenate, zip(blinks, *own.values(), strict=True))
+        starts, stops = unite(starts, stops)
+        eyes_in = sum(overlaps(starts, stops, *spans).astype(int) for spans in own.values())
+        both = ((eyes_in > 1) | overlaps(starts, stops, *blinks)) & ~overlaps(starts, stops, *gaps)
+        blinks = starts[both], stops[both]
+        for eye, (starts, stops) in own.items():
+            alone = ~overlaps(starts, stops, *blinks) & ~overlaps(starts, stops, *gaps)
+            lone[eye] = starts[alone], stops[alone]
+    return Loss(edges, cuts, blinks, lone, gaps, shut)
+
+
+def find_blinks(gaze: Gaze, loss: Loss | None = None) -> pd.DataFrame:
+    """Give the blinks: ``onset``, ``duration``, ``kind``, ``eye`` and the time of ``closure``.
+
+    A blink spans the loss of the pupil, or the time for which the eye is closed. ``closure`` is
+    where openness is least, or else the middle. ``eye`` is one eye's name only if the other was
+    seen meanwhile, or was not recorded.
+    """
+    loss = loss or find_loss(gaze)
+    spans = {name_eyes(gaze): loss.blinks, **loss.lone_blinks}
+    starts, stops = map(np.concatenate, zip(*spans.values(), strict=True))
+    onsets, ends = loss.to_times(starts, stops)
+    closure = (onsets + ends) / 2
+    openness = get_signal(gaze, "openness")
+    if openness is not None and len(starts):
+        owner, index = enumerate_spans(starts, stops)
+        samples = pd.DataFrame({"open": openness[index], "time": gaze.times[index]}, owner)
+        least = samples["open"].fillna(0).groupby(level=0).transform("min")
+        closure = samples["time"][samples["open"].fillna(0) == least].groupby(level=0).mean().values
+    eye = np.repeat(list(spans), [len(first) for first, _ in spans.values()])
+    columns = {"duration": ends - onsets, "kind": "blink", "eye": eye, "closure": closure}
+    return pd.DataFrame({"onset": onsets, **columns}).sort_values("onset", ignore_index=True)
+
+
+def find_gaps(gaze: Gaze, loss: Loss | None = None) -> pd.DataFrame:
+    """Give ``onset`` and ``duration`` of loss that is no blink, and of holes in the stamps.
+
+    That is loss of every eye that lasts too long, or whose beginning or end was not recorded.
+    """
+    loss = loss or find_loss(gaze)
+    onsets, ends = loss.to_times(*loss.gaps)
+    hole_ends, hole_onsets = loss.to_times(loss.cuts, loss.cuts)
+    onsets, ends = unite(np.r_[onsets, hole_onsets], np.r_[ends, hole_ends], TOLERANCE)
+    real = ends - onsets > TOLERANCE
+    return pd.DataFrame({"onset": onsets[real], "duration": (ends - onsets)[real]})
+
+
+def flag_cut_fixations(gaze: Gaze, events: pd.DataFrame) -> pd.DataFrame:
+    """Clear ``onset_recorded`` for a tracker's fixations that begin as a recording or gap does."""
+    recorded = events.get("onset_recorded", pd.Series(True, events.index)).ne(False)
+    if len(gaze.times):
+        loss = find_loss(gaze)
+        gaps = find_gaps(gaze, loss)
+        resumed = np.r_[gaze.times[0], gaps["onset"] + gaps["duration"], gaze.times[loss.cuts]]
+        lost = np.r_[-np.inf, gaps["onset"], gaze.times[loss.cuts] - TOLERANCE]
+        onsets = events["onset"].to_numpy(float)
+        cut = overlaps(onsets, onsets, *unite(lost, resumed + _SETTLING))
+        recorded &= ~(cut & (events["kind"] == "fixation"))
+    return events.assign(onset_recorded=recorded)
+
+
+def find_offscreen(gaze: Gaze, limits: Any = None) -> pd.DataFrame:
+    """Give ``onset`` and ``duration`` of gaze outside the screen, or outside ``limits``.
+
+    ``limits`` is ``(xmin, xmax, ymin, ymax)`` in the unit of the Gaze.
+    """
+    bounds = _screen_limits(gaze) if limits is None else _check_limits(limits)
+    outside = np.zeros(len(gaze.times), bool)
+    for signal, (low, high) in zip(("xpos", "ypos"), bounds.reshape(2, 2), strict=True):
+        values = get_signal(gaze, signal)
+        if values is not None:
+            outside |= (values < low) | (values > high)
+    loss = find_loss(gaze)
+    # Noise takes gaze that rests near the edge in and out many times.
+    onsets, ends = loss.to_times(*split_at(*_bridge_glimpses(outside, loss.edges), loss.cuts))
+    return pd.DataFrame({"onset": onsets, "duration": ends - onsets})
+
+
+def name_eyes(gaze: Gaze) -> str:
+    """Give the name for an event of all the eyes that the recording has."""
+    return gaze.eyes[0] if len(gaze.eyes) == 1 else "cyclopean"
+
+
+def split_at(starts: Ints, stops: Ints, cuts: Ints) -> Spans:
+    """Split sorted, disjoint spans before each of the samples ``cuts``."""
+    inside = cuts[overlaps(cuts, cuts, starts, stops)]
+    return np.sort(np.r_[starts, inside]), np.sort(np.r_[stops, inside])
+
+
+def _find_shut(gaze: Gaze, edges: Floats, longest: float, closed: float) -> dict[str, Bools]:
+    """Mark, for each eye that was ever seen, the samples at which it is not."""
+    shut = {}
+    for eye in gaze.eyes:
+        x, y, pupil, openness = (
+            gaze.data.get(f"{signal}_{eye}") for signal in ("xpos", "ypos", "pupil", "openness")
+        )
+        signs = [np.isnan(values) for values in (x if x is not None else y,) if values is not None]
+        if pupil is not None:
+            signs.append(np.isnan(pupil) | (pupil == 0))
+        signs = [lost for lost in signs if not lost.all()]
+        if len(signs) == 2:
+            # Where the size of the pupil is not logged for long, only the position can tell.
+            starts, stops = find_runs(signs[1])
+            length = edges[stops] - edges[starts]
+            brief = length <= longest + TOLERANCE
+            signs = [(signs[0] & signs[1]) | to_mask(starts[brief], stops[brief], len(edges) - 1)]
+        if openness is not None and not np.isnan(openness).all():
+            signs = [(signs[0] if signs else np.isnan(openness)) | (openness < closed)]
+        if signs:
+            shut[eye] = signs[0]
+    if len(shut) > 1 and "cyclopean" in shut:
+        # A signal for both eyes may run on through a blink that each eye's own channels show.
+        together = shut.pop("cyclopean")
+        if len(shut) == 1:
+            (one,) = shut.values()
+            starts, stops = find_runs(one)
+            brief = edges[stops] - edges[starts] <= longest + TOLERANCE
+            shut = {"cyclopean": (one & together) | to_mask(starts[brief], stops[brief], len(one))}
+    return shut
+
+
+def _bridge_glimpses(mask: Bools, edges: Floats) -> Spans:
+    starts, stops = find_runs(mask)
+    lengths = stops - starts
+    brief = edges[starts[1:]] - edges[stops[:-1]] < _GLIMPSE
+    outweighed = 2 * (starts[1:] - stops[:-1]) < np.maximum(lengths[1:], lengths[:-1])
+    return join(starts, stops, brief & outweighed)
+
+
+def _screen_limits(gaze: Gaze) -> Floats:
+    screen = gaze.screen
+    if gaze.unit == "fraction":
+        return np.array([0.0, 1, 0, 1])
+    if screen is not None and gaze.unit == "px":
+        return np.array([0.0, screen.resolution[0], 0, screen.resolution[1]])
+    if screen is not None and gaze.unit != "au" and screen.has_geometry:
+        degrees = np.ravel(screen.to_degrees(*([0, pixels] for pixels in screen.resolution)))
+        return degrees if gaze.unit == "deg" else np.radians(degrees)
+    raise ValueError(
+        f"The edges of the screen are not known for gaze in {gaze.unit!r}. Give a Screen (with "
+        "its size and distance, for angles), or a range as (xmin, xmax, ymin, ymax)."
+    )
+
+
+def _check_limits(limits: Any) -> Floats:
+    try:
+        bounds = np.asarray(limits, float).reshape(4)
+    except (TypeError, ValueError):
+        bounds = np.full(4, np.nan)
+    if not (bounds[::2] < bounds[1::2]).all():
+        raise ValueError(
+            "The range of gaze must be (xmin, xmax, ymin, ymax) in the unit of the positions, "
+            f"each minimum below its maximum; got {limits!r}."
+        )
+    return bounds

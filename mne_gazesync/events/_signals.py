@@ -1,0 +1,68 @@
+"""One signal from one eye or two, and positions in degrees where those can be had."""
+
+import numpy as np
+
+from .._arrays import Floats, find_runs
+from .._gaze import Gaze
+from ._spans import reduce_spans
+
+# Samples over which the eyes' disparity is averaged beside a stretch with one eye only.
+_DISPARITY_SAMPLES = 20
+
+
+def get_signal(gaze: Gaze, signal: str, eye: str = "cyclopean") -> Floats | None:
+    """Give an eye's signal, or that of the eyes together if it has none; None if there is none."""
+    for name in (f"{signal}_{eye}", f"{signal}_cyclopean"):
+        if name in gaze.data and not np.isnan(gaze.data[name]).all():
+            return _without_zeros(gaze.data[name], signal)
+    names = [name for name in (f"{signal}_left", f"{signal}_right") if name in gaze.data]
+    sides = [_without_zeros(gaze.data[name], signal) for name in names]
+    if len(sides) == 2:
+        return average_eyes(*sides)
+    return sides[0] if sides else gaze.data.get(f"{signal}_cyclopean")
+
+
+def average_eyes(left: Floats, right: Floats) -> Floats:
+    """Average two eyes. Where one is lost, carry their disparity across, so that nothing jumps."""
+    mean = left + right
+    mean *= 0.5
+    lost = np.isnan(mean)
+    if lost.all():
+        return np.fmax(left, right)
+    lone = np.flatnonzero(lost)
+    lone = lone[np.isnan(left[lone]) != np.isnan(right[lone])]
+    if len(lone):
+        starts, stops = find_runs(~lost)
+        count = np.minimum(stops - starts, _DISPARITY_SAMPLES)
+        disparity = right - left
+        early = reduce_spans(np.add, disparity, starts, starts + count) / count
+        late = reduce_spans(np.add, disparity, stops - count, stops) / count
+        knots = np.column_stack([starts, stops - 0.5]).ravel()
+        half = np.interp(lone, knots, np.column_stack([early, late]).ravel()) / 2
+        mean[lone] = np.fmax(left[lone] + half, right[lone] - half)
+    return mean
+
+
+def has_degrees(gaze: Gaze) -> bool:
+    """Tell whether the positions can be had in degrees of visual angle."""
+    if gaze.unit in ("px", "fraction"):
+        return gaze.screen is not None and gaze.screen.has_geometry
+    return gaze.unit in ("deg", "rad")
+
+
+def to_degrees(gaze: Gaze, x: Floats, y: Floats) -> tuple[Floats, Floats]:
+    """Convert positions to degrees, or give them back as they are if that cannot be done."""
+    if gaze.unit == "rad":
+        return np.degrees(x), np.degrees(y)
+    if gaze.unit == "deg" or gaze.screen is None or not has_degrees(gaze):
+        return x, y
+    if gaze.unit == "fraction":
+        x, y = x * gaze.screen.resolution[0], y * gaze.screen.resolution[1]
+    return gaze.screen.to_degrees(x, y)
+
+
+def _without_zeros(values: Floats, signal: str) -> Floats:
+    """Mark a pupil of size zero as lost, which is how MNE's readers leave it."""
+    if signal == "pupil" and (values == 0).any():
+        return np.where(values == 0, np.nan, values)
+    return values
