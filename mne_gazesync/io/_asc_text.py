@@ -1,0 +1,67 @@
+"""An ASC file's text in chunks of whole lines, so that a long file is never held at once."""
+
+import re
+from collections.abc import Iterator
+from pathlib import Path
+
+from ._text import MAX_BYTES, MAX_LINE, read_head, read_utf8
+
+_CHUNK = MAX_LINE // 2  # small enough for the work on it to stay in the processor's cache
+_FIELDS = {b"EFIX": 8, b"ESACC": 11}
+
+
+def read_chunks(path: Path, notes: list[str]) -> Iterator[bytes]:
+    """Yield UTF-8 text that ends with a line feed. A last line that is cut off is left out."""
+    rest, last = b"", b""
+    for piece in _read_pieces(path, notes):
+        end = piece.rfind(b"\n") + 1
+        if end:
+            last, rest = b"".join([rest, memoryview(piece)[:end]]), b""
+            yield last
+        rest += piece[end:]
+    if rest.strip():
+        recording = last.rfind(b"\nEND") <= last.rfind(b"\nSTART")
+        if not recording or _is_whole(rest, last):
+            yield rest + b"\n"
+        else:
+            text = rest.decode(errors="replace").strip()[:80]
+            notes.append(f"{path.name} is cut off. Its last line, {text!r}, was left out.")
+
+
+def _read_pieces(path: Path, notes: list[str]) -> Iterator[bytes]:
+    """Stream a file for as long as it is plain ASCII, and leave the rest to ``read_utf8``."""
+    read_head(path)  # refuses an empty or binary file
+    done = 0
+    with path.open("rb") as file:
+        while path.stat().st_size <= MAX_BYTES:
+            piece = file.read(_CHUNK)
+            if not piece:
+                return
+            ending = file.readline(_CHUNK)
+            piece += ending
+            if len(ending) == _CHUNK or not piece.isascii() or b"\0" in piece or b"\x1a" in piece:
+                break
+            if b"\r" in piece:
+                piece = piece.replace(b"\r\n", b"\n").replace(b"\r", b"\n")
+            done += len(piece)
+            yield piece
+    content = read_utf8(path, notes)
+    for start in range(done, len(content), _CHUNK):
+        yield content[start : start + _CHUNK]
+
+
+def _is_whole(line: bytes, before: bytes) -> bool:
+    """Tell whether a line without a line end has all its characters."""
+    words = line.split()
+    if words[0] in _FIELDS:  # the last field is padded to seven characters
+        return len(words) >= _FIELDS[words[0]] and len(line.rpartition(b"\t")[2]) >= 7
+    if not line[:1].isdigit():
+        return words[0].upper() == b"END"
+    samples = re.findall(rb"(?m)^\d.*", before[-4096:])
+    model = samples[-1].split() if samples else []
+    return len(words) == len(model) and _ending(words[-1]) == _ending(model[-1])
+
+
+def _ending(word: bytes) -> int:
+    """Give the length of a word, but for the whole part of a decimal number."""
+    return len(re.sub(rb"^-?\d+(?=[.,])", b"", word))
