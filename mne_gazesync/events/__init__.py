@@ -1,3 +1,5 @@
 """Blinks, saccades and fixations."""
 
-__all__: list[str] = []
+from ._find import find_eye_events
+
+__all__ = ["find_eye_events"]

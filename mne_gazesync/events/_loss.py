@@ -9,7 +9,7 @@ import pandas as pd
 from .._arrays import Bools, Floats, Ints, find_runs
 from .._gaze import Gaze
 from ._signals import get_signal
-from ._spans import TOLERANCE, enumerate_spans, join, overlaps, to_mask, unite
+from ._spans import TOLERANCE, Spans, enumerate_spans, join, overlaps, to_mask, unite
 
 BLINK_DURATION = (0.05, 0.5)
 CLOSED = 0.1
@@ -17,8 +17,6 @@ CLOSED = 0.1
 _GLIMPSE = 0.025
 # A tracker needs up to this many seconds of samples to declare a fixation.
 _SETTLING = 0.025
-
-Spans = tuple[Ints, Ints]
 
 
 @dataclass(frozen=True)

@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 from .._arrays import Bools, Ints
 
 Edges = NDArray[Any]
+Spans = tuple[Ints, Ints]
 # Stamps count as equal within this many seconds, which rounding in Unix time stays below.
 TOLERANCE = 1e-5
 

@@ -1,0 +1,158 @@
+"""The default detector: saccades as peaks of velocity above the local noise."""
+
+import numpy as np
+
+from .._arrays import Bools, Floats, Ints, find_runs
+from ._lids import find_lid_artefacts
+from ._motion import Motion, fill_lost, find_known_steps, measure_motion, split_loss
+from ._ramps import fit_ramps
+from ._spans import overlaps, reduce_spans, to_mask, unite
+
+# Seconds, degrees, and degrees a second.
+THRESHOLD = 5.0  # SDs of the velocity's noise that a saccade's peak exceeds
+MIN_AMPLITUDE = 0.3
+LONGEST_SACCADE = 0.15
+_SHORTEST_SACCADE = 0.01
+_REST = 2.0  # SDs of the noise below which the eye is at rest,
+_SHARE_OF_PEAK = 0.05  # or this share of the saccade's peak velocity
+_HESITATION = 0.016  # a saccade may falter for this long, and go on
+_OSCILLATION = 0.05  # how long the eye rings after a saccade
+_LASTING = 0.3  # the share of a saccade's amplitude that must remain after that
+_FAST_ENOUGH = 150.0  # Hz; below it a saccade has too few samples for its velocity to bound it
+
+
+def detect_adaptive(
+    times: Floats,
+    x: Floats,
+    y: Floats,
+    sfreq: float,
+    cuts: Ints,
+    *,
+    threshold: float = THRESHOLD,
+    min_amplitude: float = MIN_AMPLITUDE,
+) -> tuple[Floats, Floats, Bools]:
+    """Find saccades in positions that are in degrees, at least roughly, and NaN where lost.
+
+    ``cuts`` are the samples that do not follow on from the one before. Gives the saccades' starts
+    and stops as sample numbers, which may be fractional, and a mask of the samples that belong to
+    no saccade or fixation: the lost ones, and the lid's artefacts around them.
+    """
+    position = np.array([x, y], np.float32)
+    lost = fill_lost(times, position)
+    if np.count_nonzero(~lost) < 3:
+        return np.empty(0), np.empty(0), np.ones(len(times), bool)
+    unseen, dropouts = split_loss(find_runs(lost), times, sfreq)
+    motion = measure_motion(times, position, find_known_steps(unseen, cuts, len(times)), sfreq)
+    spoilt = find_lid_artefacts(motion, unseen, dropouts)
+    unusable = to_mask(*spoilt, len(times))
+
+    peaks = _find_peaks(motion, threshold, min_amplitude / _SHORTEST_SACCADE)
+    starts, stops = _bound(motion, peaks[~unusable[peaks] & ~unusable[peaks + 1]])
+    moved = motion.position[:, stops] - motion.position[:, starts]
+    amplitude = np.hypot(*moved)
+    keep = (amplitude >= min_amplitude) & ~overlaps(starts, stops, *spoilt)
+    keep &= (_lasting_shift(motion, starts, stops) * moved).sum(0) > _LASTING * amplitude**2
+    keep[keep] = ~_is_oscillation(motion, starts[keep], stops[keep], amplitude[keep])
+    starts, stops = starts[keep], stops[keep]
+    if motion.noisy or sfreq < _FAST_ENOUGH:
+        return *fit_ramps(motion, starts, stops, unusable), unusable
+    return starts.astype(float), stops.astype(float), unusable
+
+
+def _find_peaks(motion: Motion, threshold: float, slowest: float) -> Ints:
+    """Give the steps at which speed, net of pursuit, peaks above the threshold."""
+    # Smoothing, or a slow tracker, spreads a small saccade over a longer time.
+    floor = slowest * min(1, _SHORTEST_SACCADE * motion.sfreq / motion.width)
+    limit = np.maximum(threshold * motion.noise, max(floor, 1e-3))
+    net = motion.velocity - motion.per_sample(motion.pursuit)
+    net *= net
+    power = net[0] + net[1]
+    net *= motion.per_sample(limit**-2)
+    fast = np.flatnonzero((net[0] + net[1] > 1) & motion.known)
+    return fast[(power[fast] > power[fast - 1]) & (power[fast] >= power[fast + 1])]
+
+
+def _bound(motion: Motion, peaks: Ints) -> tuple[Ints, Ints]:
+    """Follow each peak both ways until the eye rests or turns back; give those two samples."""
+    pursuit, noise = (v[:, peaks // motion.block] for v in (motion.pursuit, motion.noise))
+    heading = motion.velocity[:, peaks] - pursuit
+    speed = np.hypot(*heading)
+    heading /= speed
+    rest = _REST * np.hypot(*(heading * noise))
+    limit = np.maximum(rest, _SHARE_OF_PEAK * speed)
+    first = _follow(motion, peaks, pursuit, heading, limit, -1, 0)
+    patience = round(_HESITATION * motion.sfreq)
+    last = _follow(motion, peaks, pursuit, heading, limit, 1, patience)
+    # Saccades curve, so the end is sought again along the line from start to end.
+    heading = motion.position[:, last + 1] - motion.position[:, first]
+    heading /= np.hypot(*heading) + 1e-9
+    last = _follow(motion, peaks, pursuit, heading, limit, 1, patience)
+    last = _come_to_rest(motion, last, pursuit, np.maximum(rest, limit / 2))
+
+    # Of peaks that share steps, the highest speaks for the movement.
+    group = np.searchsorted(unite(first, last)[0], first, "right")
+    order = np.lexsort((-speed, group))
+    best = order[np.diff(group[order], prepend=0) > 0]
+    return first[best], last[best] + 1
+
+
+def _follow(
+    motion: Motion,
+    peaks: Ints,
+    pursuit: Floats,
+    heading: Floats,
+    limit: Floats,
+    way: int,
+    patience: int,
+) -> Ints:
+    """Give the last step up to which the eye keeps to its heading faster than the limit.
+
+    It may fall behind that pace for ``patience`` steps, if it then catches up.
+    """
+    edge, active, behind = peaks.copy(), np.arange(len(peaks)), np.zeros(len(peaks))
+    for lag in way * np.arange(1, motion.samples(LONGEST_SACCADE)):
+        active = active[motion.known[peaks[active] + lag]]
+        if not len(active):
+            break
+        at = peaks[active] + lag
+        onward = ((motion.velocity[:, at] - pursuit[:, active]) * heading[:, active]).sum(0)
+        behind[active] = np.maximum(behind[active] + limit[active] - onward, 0)
+        on_pace = behind[active] == 0
+        edge[active[on_pace]] = at[on_pace]
+        active = active[np.abs(at - edge[active]) <= patience]
+    return edge
+
+
+def _come_to_rest(motion: Motion, last: Ints, pursuit: Floats, rest: Floats) -> Ints:
+    """Go on through the hook at a saccade's end, to where the speed is least."""
+    last, active = last.copy(), np.arange(len(last))
+    for _ in range(round(_HESITATION * motion.sfreq)):
+        at = last[active]
+        now, then = (np.hypot(*(motion.velocity[:, i] - pursuit[:, active])) for i in (at, at + 1))
+        active = active[(then < now) & (then > rest[active]) & motion.known[at + 1]]
+        last[active] += 1
+    return last
+
+
+def _lasting_shift(motion: Motion, starts: Ints, stops: Ints) -> Floats:
+    """Give how far each movement leaves the eye from where it was, which for a spike is nil."""
+    span, count = motion.samples(_OSCILLATION), len(motion.known)
+
+    def mean(first: Ints, last: Ints) -> Floats:
+        first, last = first.clip(0, count - 1), last.clip(0, count - 1) + 1
+        sums = [reduce_spans(np.add, axis, first, last) for axis in motion.position]
+        return np.array(sums) / (last - first)
+
+    pursued = motion.pursuit[:, starts // motion.block] * (stops - starts + span) / motion.sfreq
+    return mean(stops + span // 2, stops + span) - mean(starts - span // 2, starts) - pursued
+
+
+def _is_oscillation(motion: Motion, starts: Ints, stops: Ints, amplitude: Floats) -> Bools:
+    """Tell which movements follow, or precede, a larger one too closely to be a saccade."""
+    blur = motion.width if motion.noisy else 0
+    lesser = np.zeros(len(starts), bool)
+    for lag in range(1, 4):
+        close = starts[lag:] - stops[:-lag] < max(_OSCILLATION * motion.sfreq - blur, 1)
+        lesser[lag:] |= close & (amplitude[lag:] <= amplitude[:-lag])
+        lesser[:-lag] |= close & (amplitude[lag:] > amplitude[:-lag])
+    return lesser

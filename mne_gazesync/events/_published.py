@@ -1,0 +1,138 @@
+"""Published detectors, on arrays of positions that are NaN where lost.
+
+``cuts`` are the samples that do not follow on from the one before. Spans are sample numbers.
+"""
+
+import numpy as np
+
+from .._arrays import Bools, Floats, Ints, find_runs
+from ._spans import TOLERANCE, Spans, overlaps, to_mask, unite
+
+_SHORTEST_TRIAL = 1.0  # seconds; a shorter stretch takes the noise of the whole recording
+
+
+def detect_engbert(
+    times: Floats,
+    x: Floats,
+    y: Floats,
+    sfreq: float,
+    cuts: Ints,
+    *,
+    threshold: float,
+    min_duration: float,
+) -> tuple[Ints, Ints, Bools]:
+    """Find one eye's saccades after Engbert and Kliegl (2003), and the samples with no velocity.
+
+    Velocity is a moving average over five samples. A saccade is a run of samples outside an
+    ellipse whose radii are ``threshold`` median-based SDs of each axis in that trial.
+    """
+    velocity = np.full((2, len(times)), np.nan, np.float32)
+    elapsed = _five_point(times - times[0])  # six periods, if the stamps are even
+    for axis, values in zip(velocity, (x, y), strict=True):
+        axis[2:-2] = _five_point(values) / elapsed
+    unusable = np.isnan(velocity[0] + velocity[1] + x) | to_mask(cuts - 2, cuts + 2, len(times))
+    overall, outside = None, np.zeros(len(times), bool)
+    for trial in map(slice, np.r_[0, cuts], np.r_[cuts, len(times)]):
+        seen = velocity[:, trial].compress(~unusable[trial], axis=1)
+        if seen.shape[1] >= _SHORTEST_TRIAL * sfreq:
+            spread = _median_based_sd(seen)
+        elif seen.size:
+            spread = overall = (
+                _median_based_sd(velocity[:, ~unusable]) if overall is None else overall
+            )
+        else:
+            continue
+        outside[trial] = ((velocity[:, trial] / (threshold * spread)) ** 2).sum(axis=0) > 1
+    starts, stops = find_runs(outside & ~unusable)
+    long_enough = stops - starts >= round(min_duration * sfreq)
+    return starts[long_enough], stops[long_enough], unusable
+
+
+def pair_eyes(
+    left: tuple[Ints, Ints, Bools], right: tuple[Ints, Ints, Bools]
+) -> tuple[Ints, Ints, Bools]:
+    """Keep the saccades that overlap one of the other eye, or that it could not witness."""
+    kept = []
+    for (starts, stops, _), (*other, other_unusable) in ((left, right), (right, left)):
+        paired = overlaps(starts, stops, other[0], other[1])
+        paired |= overlaps(starts, stops, *find_runs(other_unusable))
+        kept.append((starts[paired], stops[paired]))
+    starts, stops = map(np.concatenate, zip(*kept, strict=True))
+    return *unite(starts, stops), left[2] & right[2]
+
+
+def detect_by_velocity(
+    times: Floats, x: Floats, y: Floats, sfreq: float, cuts: Ints, *, velocity: float, window: float
+) -> tuple[Ints, Ints, Bools]:
+    """Find the runs of samples faster than a fixed velocity, and the samples with no velocity.
+
+    Velocity is the distance between the samples at the two ends of ``window``, over their time.
+    """
+    lag = max(1, round(window * sfreq))
+    lead = lag // 2
+    speed = np.full(len(times), np.nan)
+    if len(times) > lag:
+        across, down = x[lag:] - x[:-lag], y[lag:] - y[:-lag]
+        speed[lead : lead - lag] = np.sqrt(across**2 + down**2) / (times[lag:] - times[:-lag])
+    unusable = np.isnan(speed + x) | to_mask(cuts - lag + lead, cuts + lead, len(times))
+    return *find_runs((speed > velocity) & ~unusable), unusable
+
+
+def detect_by_dispersion(
+    times: Floats, x: Floats, y: Floats, cuts: Ints, *, diameter: float, min_duration: float
+) -> Spans:
+    """Give the first and last sample of each stretch for which gaze stays within a circle.
+
+    A fixation begins once the samples of ``min_duration`` all lie within the circle around their
+    mean, and goes on while each next sample lies within the circle around the mean so far.
+    """
+    points = x + 1j * y
+    lost = np.isnan(points)
+    sums = np.r_[0, np.cumsum(np.where(lost, 0, points))]
+    barriers = np.unique(np.r_[find_runs(lost)[0], cuts, len(times)])
+    # Test just the first sample of every window at once; that rules out most of a saccade.
+    ends = np.searchsorted(times, times + (min_duration - TOLERANCE)).clip(0, len(times) - 1) + 1
+    counts = np.maximum(ends - np.arange(len(times)), 1)
+    offset = points - (sums[ends] - sums[:-1]) / counts
+    candidates = np.flatnonzero(offset.real**2 + offset.imag**2 <= diameter**2 / 4)
+
+    found, at = [], 0
+    while (index := candidates.searchsorted(at)) < len(candidates):
+        start = int(candidates[index])
+        end, barrier = int(ends[start]), int(barriers[barriers.searchsorted(start, "right")])
+        if end > barrier or times[end - 1] - times[start] < min_duration - TOLERANCE:
+            at = barrier
+            continue
+        outside = np.abs(points[start:end] - (points[start] - offset[start])) > diameter / 2
+        if outside.any():
+            at = start + int(outside.argmax()) + 1
+            continue
+        at = _first_outside(points, sums, start, end, barrier, diameter / 2)
+        found.append((start, at - 1))
+    first, last = np.array(found, int).reshape(-1, 2).T
+    return first, last
+
+
+def _first_outside(
+    points: Floats, sums: Floats, start: int, at: int, barrier: int, radius: float
+) -> int:
+    while at < barrier:
+        stop = min(barrier, at + max(64, 6 * (at - start)))
+        means = (sums[at:stop] - sums[start]) / np.arange(at - start, stop - start)
+        outside = np.abs(points[at:stop] - means) > radius
+        first = int(outside.argmax())
+        if outside[first]:
+            return at + first
+        at = stop
+    return barrier
+
+
+def _five_point(values: Floats) -> Floats:
+    return values[4:] + values[3:-1] - values[1:-3] - values[:-4]
+
+
+def _median_based_sd(velocity: Floats) -> Floats:
+    variance = np.median(velocity**2, axis=1) - np.median(velocity, axis=1) ** 2
+    # Coarse or noise-free data are mostly still. The authors' code then takes the plain SD.
+    variance = np.where(variance > 0, variance, velocity.var(axis=1, dtype=float))
+    return np.sqrt(np.where(variance > 0, variance, np.inf))[:, None]
