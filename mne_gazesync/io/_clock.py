@@ -36,7 +36,8 @@ def make_timeline(stamps: Floats, tables: Sequence[pd.DataFrame], notes: list[st
     if (stamps[1:] > stamps[:-1]).all() and np.isfinite(stamps[:1] + stamps[-1:]).all():
         return Timeline(stamps, slice(None), np.empty(0), plain)
     rows, starts = _find_segments(stamps, notes)
-    times, breaks = stamps[rows], np.empty(0)
+    times: Floats = stamps[rows]
+    breaks: Floats = np.empty(0)
     if len(starts) > 1:
         times, breaks, plain = _shift_segments(times, rows, starts, tables, notes)
     times, first = np.unique(times, return_index=True)

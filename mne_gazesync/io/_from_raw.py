@@ -1,11 +1,21 @@
 """A Gaze from the eye channels of an MNE Raw."""
 
+from collections.abc import Sequence
+
 import mne
 import numpy as np
+import pandas as pd
 
-from .._channels import find_eye_channels, get_screen, get_unit
-from .._gaze import Gaze
+from .._channels import find_eye_channels, get_screen, get_unit, split_name
+from .._gaze import EVENT_KINDS, Gaze, replace
 from .._screen import Screen
+from ._clock import column_triggers
+from ._draft import stack
+
+_CODE = r"^(?:Stimulus/S\s*)?(\d+)$"
+_JOINT = r"(?i)(bad |edge )?boundary|New Segment/.*"
+_NO_MESSAGE = r"(?i)(bad|edge)[_ ].*|boundary|New Segment/.*|gaze_gap|gaze_offscreen|sync_unknown"
+_TRIGGER_COLUMNS = ["onset", "code", "source"]
 
 
 def read_eye_channels(raw: mne.io.BaseRaw, screen: Screen | None = None) -> Gaze:
@@ -26,3 +36,40 @@ def read_eye_channels(raw: mne.io.BaseRaw, screen: Screen | None = None) -> Gaze
         meas_date=raw.info["meas_date"],
         format="mne",
     )
+
+
+def read_raw_gaze(raw: mne.io.BaseRaw) -> Gaze:
+    """Give a Raw's eye channels, with its annotations and stim channels, on ``raw.times``."""
+    gaze, annotations = read_eye_channels(raw), raw.annotations
+    table = pd.DataFrame(
+        {
+            "onset": annotations.onset - raw.first_time,
+            "duration": annotations.duration,
+            "text": pd.Series(annotations.description.tolist(), dtype=object),
+        }
+    )
+    kinds = table["text"].str.lower().str.removeprefix("bad_")
+    is_event = kinds.isin(EVENT_KINDS)
+    eyes = {stored: split_name(name)[1] for name, stored in find_eye_channels(raw.info).items()}
+    table["eye"] = [_find_eye(names, eyes, gaze.eyes) for names in annotations.ch_names]
+    codes = table["text"].str.extract(_CODE)[0]
+    is_trigger = codes.notna()
+    triggers = [table.assign(code=codes, source="annotations").loc[is_trigger, _TRIGGER_COLUMNS]]
+    for index in mne.pick_types(raw.info, meg=False, stim=True, exclude=()):
+        triggers.append(column_triggers(gaze.times, raw.get_data(index)[0], raw.ch_names[index]))
+    is_message = ~is_event & ~is_trigger & ~table["text"].str.fullmatch(_NO_MESSAGE)
+    messages = table.assign(text=table["text"].str.removeprefix("message/"))
+    joints = table["onset"][table["text"].str.fullmatch(_JOINT) & (table["onset"] > 0)]
+    return replace(
+        gaze,
+        triggers=stack(triggers),
+        messages=messages.loc[is_message, ["onset", "text"]],
+        events=table.assign(kind=kinds).loc[is_event, ["onset", "duration", "kind", "eye"]],
+        breaks=np.unique(joints - 0.5 / raw.info["sfreq"]),
+    )
+
+
+def _find_eye(tied: Sequence[str], eyes: dict[str, str | None], recorded: list[str]) -> str:
+    """Give the eye whose channels an annotation is tied to, or the only one recorded."""
+    own = {eye for name in tied if (eye := eyes.get(name))} or set(recorded)
+    return own.pop() if len(own) == 1 else "cyclopean"

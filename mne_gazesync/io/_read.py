@@ -1,17 +1,257 @@
 """One entry to every reader."""
 
+import dataclasses
+import os
+from collections.abc import Mapping, Sequence
+from numbers import Real
 from pathlib import Path
 
+import mne
+import numpy as np
+import pandas as pd
+from mne.utils import logger
+
+from .._channels import GAZE_UNITS, PUPIL_UNITS
+from .._checks import check_option, check_type
 from .._files import PathLike
-from .._gaze import Gaze, replace
+from .._gaze import Gaze
 from .._screen import Screen
+from ._any_table import ANY_TABLE, check_columns
+from ._bids import read_bids
+from ._bids_files import find_eyes
+from ._coordinates import ORIGINS, PSYCHOPY_UNITS, apply_screen
 from ._feedback import warn_of
+from ._folder import search_folder
+from ._format import Options
+from ._from_raw import read_raw_gaze
+from ._join import join
+from ._recognise import FORMATS, Source, UnknownFormatError, recognise, recognise_sheet
+from ._sheet import Sheet, frame_sheet
+from ._time_column import SECONDS
 
 
-def read_gaze(fname: PathLike, *, format: str = "auto", screen: Screen | None = None) -> Gaze:
-    """Read an eye tracker's recording."""
+@mne.verbose
+def read_gaze(
+    fname: PathLike | Sequence[PathLike] | pd.DataFrame | mne.io.BaseRaw,
+    *,
+    format: str = "auto",
+    screen: Screen | None = None,
+    recording: str | None = None,
+    stream: str | int | None = None,
+    min_confidence: float = 0.6,
+    columns: Mapping[str, str | Sequence[str]] | None = None,
+    time_unit: str | None = None,
+    unit: str | None = None,
+    pupil_unit: str | None = None,
+    origin: str | None = None,
+    lost: float | Sequence[float] = (),
+    sfreq: float | None = None,
+    verbose: bool | str | int | None = None,
+) -> Gaze:
+    """Read an eye tracker's recording.
+
+    Parameters
+    ----------
+    fname : path-like | list of path-like | DataFrame | mne.io.Raw
+        A file, an export folder, the files of one recording, a table of samples, or a Raw with
+        eye channels. Files of events, messages, pupil sizes or the other eye are found beside
+        the samples' file. See :doc:`/formats`.
+    format : str
+        ``"auto"`` tells it from the content. Else one of ``"eyelink-asc"``, ``"eyelink-edf"``,
+        ``"tobii-pro-lab"``, ``"tobii-studio"``, ``"tobii-sdk"``, ``"eprime"``, ``"psychopy"``,
+        ``"smi"``, ``"pupil-core"``, ``"pupil-neon"``, ``"gazepoint"``, ``"xdf"``, ``"bids"``,
+        ``"mne"`` or ``"table"``.
+    screen : Screen | None
+        The display. What it gives overrides the file's; what it lacks is taken from the file.
+        Fractions of the screen become pixels wherever the resolution is known.
+    recording : str | None
+        Which to read, of an export or folder that holds several. The error lists them.
+    stream : str | int | None
+        The name or id of the gaze stream, in an XDF file that has several.
+    min_confidence : float
+        Pupil Core's samples with a lower confidence, from 0 to 1, are lost.
+    columns : dict | None
+        For any other table: what each column holds, as in ``{"time": "t", "xpos_left": "x"}``.
+        The keys are ``time``, ``trigger`` and ``message`` (the last two take a list as well), and
+        ``xpos``, ``ypos``, ``pupil``, ``openness``, ``valid`` (0 or false where lost) and
+        ``direction``, each with ``_left`` or ``_right``, or alone for one combined signal. A
+        direction takes the three columns that point right, up and forward, and becomes degrees.
+        A minus before a column's name reverses its sign.
+    time_unit : "s" | "ms" | "us" | "ns" | None
+        Of the table's time column. By default, from its name or else its steps.
+    unit : "px" | "fraction" | "deg" | "rad" | "norm" | "height" | "au" | None
+        Of the positions in the table, or in a PsychoPy file, which does not state it. By
+        default pixels, if they look so. For Neon, ``"deg"`` reads azimuth and elevation.
+    pupil_unit : "au" | "mm" | "m" | None
+        Of the table's pupil size. Arbitrary by default.
+    origin : "top-left" | "bottom-left" | "center" | None
+        Of the table's positions. From the last two, y grows upwards. By default, the top left.
+    lost : float | list of float
+        The values that stand for a lost sample in the table, besides empty cells and NaN.
+    sfreq : float | None
+        The rate in Hz, for a table without time stamps.
+    verbose : bool | str | int | None
+        MNE's log level during the call. Long reads show progress at ``"info"``.
+
+    Returns
+    -------
+    gaze : Gaze
+        Times in seconds, y downwards, NaN where lost. Each doubt is given as a warning and kept
+        in ``gaze.notes``.
+    """
+    check_option("format", format, FORMATS)
+    options = Options(
+        screen=screen,
+        recording=None if recording is None else str(recording),
+        stream=stream,
+        min_confidence=min_confidence,
+        columns=columns,
+        time_unit=time_unit,
+        unit=unit,
+        pupil_unit=pupil_unit,
+        origin=origin,
+        lost=tuple(np.ravel(lost).tolist()),
+        sfreq=sfreq,
+    )
+    _check_options(options, format)
+    if isinstance(fname, mne.io.BaseRaw):
+        _check_taken(options, "mne", ())
+        gaze = read_raw_gaze(fname)
+    elif isinstance(fname, pd.DataFrame):
+        gaze = _read_sheet(frame_sheet(fname, "the DataFrame"), format, options)
+    else:
+        gaze = _read_paths(_check_paths(fname), format, options)
+    gaze = apply_screen(gaze, screen)
+    logger.info("Read %s: %r", gaze.format, gaze)
+    warn_of(gaze.notes)
+    return gaze
+
+
+def _check_options(options: Options, format: str) -> None:
+    check_type("screen", options.screen, (Screen, type(None)), "a Screen or None")
+    check_option("time_unit", options.time_unit, (*SECONDS, None))
+    check_option("unit", options.unit, (*GAZE_UNITS, *PSYCHOPY_UNITS, None))
+    check_option("pupil_unit", options.pupil_unit, (*PUPIL_UNITS, None))
+    check_option("origin", options.origin, (*ORIGINS, None))
+    for value in options.lost:
+        check_type("lost", value, Real, "a number or a list of numbers")
+    check_type("min_confidence", options.min_confidence, Real, "a number")
+    if not 0 <= options.min_confidence <= 1:
+        raise ValueError(f"min_confidence must be from 0 to 1; got {options.min_confidence}.")
+    check_type("sfreq", options.sfreq, (Real, type(None)), "a number or None")
+    if options.sfreq is not None and not 0 < options.sfreq < np.inf:
+        raise ValueError(f"sfreq must be a rate in Hz, above zero; got {options.sfreq}.")
+    if options.columns is not None:
+        check_columns(options.columns)
+        check_option("With columns, format", format, ("auto", "table", "bids"))
+
+
+def _check_taken(options: Options, format: str, takes: Sequence[str]) -> None:
+    """Refuse an option that would have no effect."""
+    for field in dataclasses.fields(options):
+        if field.name not in ("screen", *takes) and getattr(options, field.name) != field.default:
+            hint = " Name the columns too, to read it as any table." * (
+                field.name in ANY_TABLE.takes and format not in ("xdf", "mne", "eyelink-edf")
+            )
+            raise ValueError(f"{field.name} does not apply to the format {format!r}.{hint}")
+
+
+def _check_paths(fname: object) -> list[Path]:
+    paths = []
+    for name in fname if isinstance(fname, list | tuple) else [fname]:
+        check_type(
+            "fname", name, (str, os.PathLike), "a path, a list of them, a DataFrame or a Raw"
+        )
+        path = Path(name).expanduser()  # type: ignore[arg-type]
+        if not path.exists():
+            raise FileNotFoundError(f"There is no file or folder {path}.")
+        if not path.is_file() and not path.is_dir():
+            raise ValueError(f"{path} is neither a file nor a folder.")
+        paths.append(Path(os.path.abspath(path)))  # links keep their names, as git-annex needs
+    if not paths:
+        raise ValueError("fname is an empty list. Pass the files of one recording.")
+    return list(dict.fromkeys(paths))
+
+
+def _read_paths(paths: list[Path], format: str, options: Options) -> Gaze:
+    sources: list[Source] = []
+    within = options
+    for path in paths:
+        if path.is_dir():
+            found, chosen = search_folder(path, format, options)
+            sources += found
+            within = dataclasses.replace(options, recording=None) if chosen else within
+        else:
+            sources.append(recognise(path, format, options))
+    return join([_read_group(group, within) for group in _group(sources)])
+
+
+def _group(sources: list[Source]) -> list[list[Source]]:
+    """Put each table of samples with its companions: those beside it, and those listed."""
+    groups: list[list[Source]] = []
+    taken: set[Path | None] = set()
+    # Pupil sizes come before events, since they stand in for the samples where there are none.
+    for source in sorted(sources, key=lambda s: (s.is_companion, s.is_companion and _rank(s))):
+        if source.path in taken:
+            continue
+        hosts = [group for group in groups if group[0].layout is source.layout]
+        if source.is_companion and len(hosts) == 1:
+            hosts[0].append(source)
+        else:
+            groups.append([source, *_find_companions(source)])
+        taken |= {member.path for group in groups for member in group}
+        if source.format == "bids" and source.path is not None:
+            taken |= set(find_eyes(source.path))
+    return groups
+
+
+def _rank(source: Source) -> bool:
+    return source.sheet is None or not source.sheet.has_all([".*diameter.*"])
+
+
+def _find_companions(source: Source) -> list[Source]:
+    if source.layout is None or source.path is None:
+        return []
+    companions = []
+    for path in source.layout.find_companions(source.path):
+        try:
+            found = recognise(path, source.format, Options())
+        except UnknownFormatError:  # empty, or another program's file of the same name
+            continue
+        companions += [found] if found.is_companion else []
+    return companions
+
+
+def _read_sheet(sheet: Sheet, format: str, options: Options) -> Gaze:
+    return _read_group([recognise_sheet(sheet, None, format, options)], options)
+
+
+def _read_group(group: list[Source], options: Options) -> Gaze:
+    format, path, layout = group[0].format, group[0].path or Path(), group[0].layout
+    if layout is not None:
+        _check_taken(options, format, layout.takes)
+        return layout.read([source.sheet for source in group if source.sheet], options)
+    takes = {"xdf": ["stream"], "bids": ANY_TABLE.takes if options.columns else []}
+    _check_taken(options, format, takes.get(format, []))
+    if format == "bids":
+        return read_bids(path, options, lambda sheet: _read_sheet(sheet, "auto", options))
+    if format == "mne":
+        return read_raw_gaze(_open_fif(path))
+    if format == "xdf":
+        from ._xdf import read_xdf_gaze
+
+        return read_xdf_gaze(path, stream=options.stream)
+    if format == "eyelink-edf":
+        from ._edf import read_edf
+
+        return read_edf(path)
     from ._asc import read_asc
 
-    gaze = read_asc(Path(fname))
-    warn_of(gaze.notes)
-    return replace(gaze, screen=screen) if screen else gaze
+    return read_asc(path)
+
+
+def _open_fif(path: Path) -> mne.io.BaseRaw:
+    try:
+        return mne.io.read_raw_fif(path, verbose="error")
+    except Exception as error:  # MNE has no error of its own for a damaged file
+        raise ValueError(f"{path.name} cannot be read as a Raw in FIF: {error}") from None

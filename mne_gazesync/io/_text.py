@@ -10,7 +10,7 @@ MAX_BYTES = 32 * 2**30  # ten hours of every Pro Lab column at 1200 Hz take abou
 MAX_LINE = 2**20
 MAX_PACKING = 250  # recordings shrink 3 to 30 times, since their stamps never repeat
 _CHUNK = 2**24
-_HEAD = 2**18
+_HEAD = MAX_LINE + 2**18
 _GZIP = b"\x1f\x8b"
 _MARKS = {  # UTF-32 first: its little-endian mark starts with UTF-16's
     codecs.BOM_UTF32_LE: "utf-32-le",

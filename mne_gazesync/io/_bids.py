@@ -1,0 +1,266 @@
+"""BIDS eye tracking: a ``physio`` file for each eye, with sidecars and ``physioevents``."""
+
+import re
+from collections.abc import Callable
+from pathlib import Path
+
+import numpy as np
+from mne.preprocessing.eyetracking import Calibration
+
+from .._arrays import Floats
+from .._channels import EYES
+from .._gaze import EVENT_KINDS, Gaze, replace
+from .._screen import Screen
+from ._bids_files import Sidecar, find_events, find_eyes, open_table, read_sidecar
+from ._coordinates import complete_screen, map_positions, move_origin
+from ._draft import Draft
+from ._format import Options
+from ._join import join, shift
+from ._sheet import Sheet
+from ._table import Table
+from ._text import NotTextError
+from ._time_column import SECONDS, check_stamps, find_unit, stated_unit, usual_step
+
+_TIME = "(eye)?timestamps?|times?"
+_SIGNALS = {"xpos": "xcoordinate", "ypos": "ycoordinate", "pupil": "pupilsize"}
+_UNITS = {
+    "px|pix.*": "px",
+    "deg.*|°|dva": "deg",
+    "rad.*": "rad",
+    "norm.*|fraction.*|proportion.*": "fraction",
+    "mm|millimet.*": "mm",
+    "cm|centimet.*": "cm",
+    "m|met(er|re)s?": "m",
+}
+_METRES = {"mm": 1e-3, "cm": 1e-2, "m": 1.0}
+_MEASURES = (
+    "x",
+    "y",
+    "pupil",
+    "start_x",
+    "start_y",
+    "end_x",
+    "end_y",
+    "amplitude",
+    "peak_velocity",
+)
+_DAY = 86_400
+
+
+def read_bids(path: Path, options: Options, read_other: Callable[[Sheet], Gaze]) -> Gaze:
+    """Read a ``physio`` file and those of the other eyes.
+
+    Times count from the first sample of the recording that they go with, and ``clock`` is
+    ``"bids"``, unless a StartTime is missing or unusable. ``read_other`` reads a file from before
+    the eye-tracking specification, whose columns are the vendor's or the lab's own.
+    """
+    eyes = [_read_eye(file, options, read_other) for file in find_eyes(path)]
+    eyes.sort(key=lambda gaze: EYES.index(gaze.eyes[0]) if gaze.eyes else 0)
+    if len({gaze.clock for gaze in eyes}) > 1:
+        raise ValueError(f"Only some eyes of {path.name} have a usable StartTime in their sidecar.")
+    return join(eyes)
+
+
+def _read_eye(path: Path, options: Options, read_other: Callable[[Sheet], Gaze]) -> Gaze:
+    sidecar = read_sidecar(path)
+    sheet = open_table(path, sidecar)
+    display = read_sidecar(path, "events").get("StimulusPresentation")
+    display = sidecar | (display if isinstance(display, dict) else {})
+    standard = sheet.has_all([f".*({'|'.join(_SIGNALS.values())}).*"])
+    if options.columns is not None or not standard:
+        gaze = read_other(sheet)
+        gaze = replace(gaze, format="bids", screen=gaze.screen or _read_screen(display))
+        return _start_at(gaze, sidecar, np.nan)
+    notes: list[str] = []
+    table = sheet.read(notes, empty_rows=not sheet.has_all([_TIME]))
+    stamps, scale = _read_stamps(table, sidecar)
+    draft = Draft("bids", stamps, notes, screen=_read_screen(display), may_be_unix=True)
+    eye = str(sidecar.get("RecordedEye")).lower()
+    eye = eye if eye in EYES else "cyclopean"
+    _add_signals(draft, table, sidecar, eye)
+    if events := find_events(path):
+        _add_events(draft, events, eye, table, scale)
+    unit = _read_unit(sidecar, table.title(".*[xy]coordinate"))
+    gaze = replace(draft.finish(), calibrations=_read_calibration(sidecar, eye, draft.screen))
+    gaze = _to_screen(gaze, unit, display, options.screen)
+    return _start_at(gaze, sidecar, gaze.times[0] / scale)
+
+
+def _number(value: object) -> float:
+    """Give a sidecar's number, or NaN."""
+    try:
+        number = float(value) if isinstance(value, int | float | str) else np.nan
+    except (ValueError, OverflowError):
+        return np.nan
+    return number if abs(number) < 1e30 else np.nan
+
+
+def _units(sidecar: Sidecar, column: str) -> str:
+    entry = sidecar.get(column)
+    return str(entry.get("Units", "")) if isinstance(entry, dict) else ""
+
+
+def _read_unit(sidecar: Sidecar, column: str) -> str:
+    stated = _units(sidecar, column) or str(sidecar.get("SampleCoordinateUnits", ""))
+    return next((u for words, u in _UNITS.items() if re.fullmatch(words, stated.lower())), "au")
+
+
+def _read_stamps(table: Table, sidecar: Sidecar) -> tuple[Floats, float]:
+    """Give the stamps in seconds, and the seconds in one unit of the file's."""
+    if not len(table):
+        raise ValueError(f"{table.name} has no samples.")
+    sfreq, column = _number(sidecar.get("SamplingFrequency")), table.find(_TIME)
+    if column is None:
+        if not sfreq > 1e-6:
+            raise ValueError(f"{table.name} has neither a timestamp nor a SamplingFrequency.")
+        return np.arange(len(table)) / sfreq, 1 / sfreq
+    stamps = table.numbers(column)
+    step, stated = usual_step(stamps), stated_unit(_units(sidecar, table.title(column)))
+    unit = next(
+        (unit for unit, scale in SECONDS.items() if 0.1 < step * scale * sfreq < 10),
+        stated or find_unit(stamps, "s"),
+    )
+    if stated is None and step == 1 and sfreq > 1e-6 and np.mean(np.diff(stamps) == 0) < 0.05:
+        return stamps / sfreq, 1 / sfreq  # a count of samples
+    if stated not in (None, unit):
+        table.notes.append(
+            f"The sidecar of {table.name} gives the timestamp in {stated}, but its "
+            f"SamplingFrequency fits only {unit}, which was used."
+        )
+    return check_stamps(table, column, stamps * SECONDS[unit]), SECONDS[unit]
+
+
+def _add_signals(draft: Draft, table: Table, sidecar: Sidecar, own: str) -> None:
+    # Drafts of the specification, and some writers, put both eyes in one file.
+    first = "left" if table.has("eye2.*") else own
+    marks = {"": own, "eye1": first, "eye2": "right", "left": "left", "right": "right"}
+    for mark, eye in marks.items():
+        for signal, key in (*_SIGNALS.items(), ("openness", "openness")):
+            if (column := table.find(f"{mark}{key}|{key}{mark}")) is not None:
+                draft.data[f"{signal}_{eye}"] = values = table.numbers(column)
+                if signal == "pupil":
+                    values[values == 0] = np.nan
+                    unit = _read_unit({**sidecar, "SampleCoordinateUnits": ""}, table.title(column))
+                    draft.pupil_unit = unit if unit in ("mm", "m") else "au"
+    for column, key in enumerate(table.keys):
+        if re.fullmatch("(trigger|ttl|marker).*|input|din", key):
+            draft.add_marker_column(table.text(column), table.title(column))
+
+
+def _add_events(draft: Draft, path: Path, eye: str, samples: Table, scale: float) -> None:
+    sidecar = read_sidecar(path)
+    try:
+        table = open_table(path, sidecar).read(draft.notes)
+    except NotTextError as error:
+        if "empty" not in str(error):
+            raise
+        return
+    onsets = _read_onsets(draft, table, sidecar, samples, scale)
+    kinds = np.array([k.lower().removeprefix("bad_") for k in table.text("trialtype")], object)
+    is_eye = np.isin(kinds, EVENT_KINDS)
+    durations = table.numbers("duration")
+    durations *= SECONDS[stated_unit(_units(sidecar, "duration")) or "s"]
+    # The specification asks for seconds, but its example and eye2bids use the tracker's ms.
+    if np.count_nonzero(durations[is_eye] > 5) > np.count_nonzero(is_eye) * 0.75:
+        durations *= scale if scale < 1 else 1e-3
+    if "blink" not in kinds:  # then a blink is a flag on the saccade that holds it
+        kinds[(kinds == "saccade") & (table.numbers("blink", strict=False) == 1)] = "blink"
+    columns = {"onset": onsets, "duration": durations, "kind": kinds, "eye": eye}
+    draft.add_events(columns | {name: table.numbers(name.replace("_", "")) for name in _MEASURES})
+    is_trigger = (kinds == "trigger") & table.filled("value")
+    draft.add_triggers(onsets[is_trigger], table.text("value")[is_trigger], "physioevents")
+    labels = np.where(is_eye | is_trigger, "", table.text("trialtype"))
+    draft.add_messages(onsets, np.where(table.filled("message"), table.text("message"), labels))
+
+
+def _read_onsets(
+    draft: Draft, table: Table, sidecar: Sidecar, samples: Table, scale: float
+) -> Floats:
+    """Give the events' times. Onsets are values of a column of the samples, or rows."""
+    onsets = table.numbers("onset", "timestamp")
+    source = sidecar.get("OnsetSource", sidecar.get("ForeignIndexColumn"))
+    if source == samples.title(_TIME) or (source is None and samples.has(_TIME)):
+        return onsets * scale
+    if source in (None, "timestamp") and stated_unit(_units(sidecar, "onset")) == "s":
+        return onsets
+    if source in samples.names:
+        index = samples.numbers(samples.names.index(source))
+    elif source in (None, "n/a"):
+        index = np.arange(len(samples), dtype=float)
+    else:
+        raise ValueError(f"The OnsetSource of {table.name}, {source!r}, is not a physio column.")
+    known = np.isfinite(index + draft.stamps)
+    index, stamps = index[known], draft.stamps[known]
+    if not len(index) or (np.diff(index) < 0).any():
+        raise ValueError(f"The OnsetSource of {table.name}, {source!r}, does not increase.")
+    beyond = onsets - onsets.clip(index[0], index[-1])
+    return np.interp(onsets, index, stamps) + beyond * usual_step(stamps) / usual_step(index)
+
+
+def _start_at(gaze: Gaze, sidecar: Sidecar, first_stamp: float) -> Gaze:
+    start = _number(sidecar.get("StartTime"))
+    if np.isnan(start) or not len(gaze.times):
+        return gaze
+    # eye2bids has written the tracker's first stamp, in its own unit, as the StartTime.
+    if abs(start) > _DAY or (start > 1e4 and abs(start - first_stamp) < 1e3):
+        gaze.notes.append(
+            f"The StartTime, {start:.15g}, is a time stamp and not seconds from the start of the "
+            "recording that it goes with. Times are on the tracker's own clock."
+        )
+        return gaze
+    return replace(shift(gaze, start - gaze.times[0]), clock="bids")
+
+
+def _read_screen(display: Sidecar) -> Screen | None:
+    def lengths(key: str) -> list[float]:
+        value = display.get(key)
+        return [_number(item) for item in (value if isinstance(value, list) else [value])]
+
+    pixels, size, away = map(lengths, ("ScreenResolution", "ScreenSize", "ScreenDistance"))
+    if len(pixels) != 2 or not all(1 <= count < 1e6 for count in pixels):
+        return None
+    distance = float(np.linalg.norm(away))  # a number, or the offsets to the screen's centre
+    return Screen(
+        np.round(pixels).tolist(),
+        size if len(size) == 2 and all(0 < length < 10 for length in size) else None,
+        distance if 0 < distance < 20 else None,
+    )
+
+
+def _to_screen(gaze: Gaze, unit: str, display: Sidecar, given: Screen | None) -> Gaze:
+    screen, origin = complete_screen(given, gaze.screen), display.get("ScreenOrigin")
+    on_screen = display.get("SampleCoordinateSystem", "gaze-on-screen") == "gaze-on-screen"
+    if unit in _METRES and on_screen and screen is not None and screen.size is not None:
+        factors = _METRES[unit] * np.divide(screen.resolution, screen.size)
+        gaze, unit = map_positions(gaze, "px", lambda values, axis: values * factors[axis]), "px"
+    unit = "au" if unit in _METRES else unit
+    if not on_screen or not isinstance(origin, list) or unit not in ("px", "fraction"):
+        return replace(gaze, unit=unit)
+    sides = "-".join(map(str, origin)).lower()
+    if "top" not in sides and "bottom" not in sides:
+        gaze.notes.append("BIDS does not say which way y grows from the centre; upwards was used.")
+    return move_origin(gaze, unit, sides, given)
+
+
+def _read_calibration(sidecar: Sidecar, eye: str, screen: Screen | None) -> list[Calibration]:
+    mean, worst = (_number(sidecar.get(f"{k}CalibrationError")) for k in ("Average", "Maximal"))
+    if np.isnan(mean) or eye == "cyclopean":
+        return []
+    try:
+        positions = np.array(sidecar.get("CalibrationPosition", []), float).reshape(-1, 2)
+    except (TypeError, ValueError, OverflowError):
+        positions = np.empty((0, 2))
+    calibration = Calibration(
+        onset=0.0,
+        model=str(sidecar.get("CalibrationType", "")),
+        eye=eye,
+        avg_error=mean,
+        max_error=worst,
+        positions=positions,
+        offsets=np.full(len(positions), np.nan),
+        gaze=np.full(positions.shape, np.nan),
+        screen_size=screen and screen.size,
+        screen_distance=screen and screen.distance,
+        screen_resolution=screen and screen.resolution,
+    )
+    return [calibration]

@@ -1,0 +1,65 @@
+"""What a table format's module provides, and what it is told."""
+
+import re
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+from .._gaze import Gaze
+from .._screen import Screen
+from ._sheet import Sheet
+
+
+@dataclass(frozen=True)
+class Options:
+    """The arguments of ``read_gaze`` that readers need."""
+
+    screen: Screen | None = None
+    recording: str | None = None
+    stream: str | int | None = None
+    min_confidence: float = 0.6
+    columns: Mapping[str, str | Sequence[str]] | None = None
+    time_unit: str | None = None
+    unit: str | None = None
+    pupil_unit: str | None = None
+    origin: str | None = None
+    lost: Sequence[float] = ()
+    sfreq: float | None = None
+
+
+@dataclass(frozen=True)
+class Format:
+    """A kind of table. Patterns are matched against keys, as ``make_key`` gives them."""
+
+    name: str
+    # Takes the sheet of samples, if there is one, followed by its companions.
+    read: Callable[[list[Sheet], Options], Gaze]
+    # A table of samples has a column for each of these patterns.
+    samples: Sequence[str]
+    # ... and none for this one.
+    unless: str = "(?!)"
+    # The patterns of each kind of companion: a table of events, messages or pupil sizes.
+    companions: Sequence[Sequence[str]] = ()
+    # The part of the samples' file name that differs in its companions' names, and what they have.
+    own_name: str = ""
+    companion_names: str = ""
+    # The options that the format takes, of those that describe a table.
+    takes: Sequence[str] = ()
+
+    def has_samples(self, sheet: Sheet) -> bool:
+        """Tell whether a sheet holds this format's samples."""
+        return sheet.has_all(self.samples) and not sheet.has_all([self.unless])
+
+    def fits(self, sheet: Sheet) -> bool:
+        """Tell whether a sheet holds this format's samples or is one of their companions."""
+        return self.has_samples(sheet) or any(map(sheet.has_all, self.companions))
+
+    def find_companions(self, path: Path) -> list[Path]:
+        """Give the files beside the samples' file that are named as its companions."""
+        stem = re.sub(r"(?i)(\.\w{1,8})?(\.gz)?$", "", path.name, count=1)
+        parts = re.fullmatch(rf"(?i)(.*?)(?:{self.own_name})(.*)", stem)
+        if not self.companion_names or not parts:
+            return []
+        before, after = map(re.escape, parts.groups())
+        named = re.compile(rf"(?i){before}({self.companion_names}){after}\.(csv|tsv|txt)(\.gz)?")
+        return sorted(p for p in path.parent.iterdir() if named.fullmatch(p.name) and p != path)

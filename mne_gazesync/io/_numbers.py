@@ -1,0 +1,95 @@
+"""Text cells as numbers, however the exporting program or a spreadsheet spelled them."""
+
+import re
+import unicodedata
+from collections.abc import Iterable
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from .._arrays import Floats, Ints
+
+_NUMBER = r"^[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?$"
+# The last are how the C library of Windows prints NaN and infinity.
+_MISSING = r"(?i)^(|[-.]|[-+]?(nan|inf|infinity)|n/?a|#n/a|none|null|-?nan\(ind\)|-?1[.,]#\w+)$"
+_OTHER = {".": ",", ",": "."}
+
+
+def find_decimal_mark(cells: Iterable[str]) -> str | None:
+    """Tell the decimal mark from the cells that can be read in one way only."""
+    cells = pa.array([cell.strip() for cell in cells], pa.string())
+    return _vote(cells)
+
+
+def to_numbers(cells: pa.ChunkedArray, decimal: str) -> tuple[Floats, Ints]:
+    """Give the cells as numbers, NaN where missing, and the indices of those that are neither.
+
+    ``decimal`` is the table's mark. It decides only where the column itself does not (1,234).
+    """
+    if not pa.types.is_string(cells.type):
+        return _finite(cells), np.empty(0, int)
+    if decimal == "." or not _any(pc.match_substring(cells, ".")):
+        for plain in (False, True) if decimal == "." else (False,):
+            try:
+                tidied = _blank_missing(cells) if plain else cells
+                if decimal == ",":
+                    tidied = pc.replace_substring(tidied, ",", ".")
+                return _finite(tidied), np.empty(0, int)
+            except pa.ArrowInvalid:
+                pass
+    cells = _respell(_blank_missing(cells), decimal)
+    good = pc.match_substring_regex(cells, _NUMBER)
+    bad = np.flatnonzero(~pc.fill_null(good, True).to_numpy())
+    return _finite(pc.if_else(good, cells, None)), bad
+
+
+def is_number(cell: str) -> bool:
+    """Tell whether a cell is a plain number, with either decimal mark."""
+    return re.match(_NUMBER, cell.strip().replace(",", "."), re.ASCII) is not None
+
+
+def _finite(cells: pa.ChunkedArray) -> Floats:
+    numbers = np.array(pc.cast(cells, pa.float64(), safe=False).to_numpy())
+    # Only damage gives larger values, and they would overflow in later sums.
+    numbers[np.abs(numbers) > 1e30] = np.nan
+    return numbers
+
+
+def _any(flags: pa.ChunkedArray) -> bool:
+    return bool(pc.any(flags).as_py())
+
+
+def _blank_missing(cells: pa.ChunkedArray) -> pa.ChunkedArray:
+    cells = pc.utf8_trim_whitespace(cells)
+    return pc.if_else(pc.match_substring_regex(cells, _MISSING), None, cells)
+
+
+def _grouped(mark: str) -> str:
+    """Give the pattern of a number whose thousands are set off by ``mark``."""
+    return rf"^[-+]?[1-9]\d{{0,2}}([{mark}]\d{{3}})+([{_OTHER[mark]}]\d*)?$"
+
+
+def _vote(cells: pa.Array | pa.ChunkedArray) -> str | None:
+    votes = {}
+    for mark, other in _OTHER.items():
+        decimal = rf"^[-+]?(\d*|\d{{1,3}}([{other}]\d{{3}})+)[{mark}]\d+([eE][-+]?\d+)?$"
+        sure = pc.and_not(
+            pc.match_substring_regex(cells, decimal),
+            pc.match_substring_regex(cells, _grouped(mark)),
+        )
+        votes[mark] = pc.sum(sure).as_py() or 0
+    return max(votes, key=lambda mark: votes[mark]) if any(votes.values()) else None
+
+
+def _respell(cells: pa.ChunkedArray, decimal: str) -> pa.ChunkedArray:
+    if not pc.all(pc.string_is_ascii(cells), min_count=0).as_py():
+        known = pc.unique(cells).drop_null()
+        plain = [unicodedata.normalize("NFKC", c).replace("−", "-") for c in known.to_pylist()]
+        cells = pc.take(pa.array(plain, pa.string()), pc.index_in(cells, known))
+    cells = pc.replace_substring_regex(cells, r"[ '’](\d{3})\b", r"\1")
+    cells = pc.replace_substring_regex(cells, r"^(?:\(([\d.,]+)\)|([\d.,]+)-)$", r"-\1\2")
+    decimal = _vote(cells) or decimal
+    thousands = pc.match_substring_regex(cells, _grouped(_OTHER[decimal]))
+    cells = pc.if_else(thousands, pc.replace_substring(cells, _OTHER[decimal], ""), cells)
+    return pc.replace_substring(cells, ",", ".")

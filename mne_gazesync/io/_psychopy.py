@@ -1,0 +1,99 @@
+"""Files of PsychoPy's Tobii controllers and of PyGaze, and tables of ioHub's samples."""
+
+import numpy as np
+
+from .._arrays import Bools, Floats
+from .._gaze import Gaze
+from ._coordinates import move_origin
+from ._draft import Draft, parse_date, parse_screen
+from ._format import Format, Options
+from ._sheet import Sheet
+from ._table import Table
+from ._time_column import read_time
+
+_LARGEST_NON_PIXEL = 60  # no screen reaches so many degrees or centimetres from its centre
+
+
+def _read_controller(sheets: list[Sheet], options: Options) -> Gaze:
+    sheet, notes = sheets[0], list[str]()
+    table = sheet.read(notes)
+    table = table.take(~table.matches("timestamp", "timestamp|session (start|end)|recording .*"))
+    # An event has a row of its own: its time and text, or with gaze interpolated to its time.
+    measured = table.filled("gazepointy(left|right)?") | table.filled("validity(left|right)")
+    is_sample = measured & ~table.filled("event")
+    if np.count_nonzero(is_sample) < np.count_nonzero(measured) / 2:
+        is_sample = measured  # the event is a state that each sample repeats
+    samples, others = table.take(is_sample), table.take(~is_sample)
+    stamps, column, scale = read_time(samples, ("timestamp", "ms"))
+    draft = Draft("psychopy", stamps, notes)
+    for eye in ("left", "right"):
+        x, y = (samples.numbers(f"gazepoint{axis}{eye}") for axis in "xy")
+        lost = _is_lost(samples.numbers(f"validity{eye}"), x) | ((x == -1) & (y == -1))
+        draft.add_gaze(eye, x, y, lost)
+        size = samples.numbers(f"pupil(size)?{eye}")
+        flagged = samples.has(f"pupilvalidity{eye}")
+        draft.add_pupil(eye, size, samples.numbers(f"pupilvalidity{eye}") == 0 if flagged else lost)
+    draft.add_marker_column(samples.text("event"), None)
+    texts = np.where(others.filled("event"), others.text("event"), others.text(1))
+    onsets = others.numbers(column, strict=False) * scale
+    # Events follow their block, so the sample before each tells its clock.
+    row = np.cumsum(is_sample)[~is_sample] - (not table.has("event"))
+    timed = np.isfinite(onsets)
+    draft.add_messages(onsets[timed], texts[timed], row[timed].clip(0))
+    draft.screen = parse_screen(sheet.setting("(?:recording|display) resolution"))
+    draft.meas_date = parse_date(
+        f"{sheet.setting('recording date')} {sheet.setting('recording time')}"
+    )
+    return _to_screen(draft.finish(), options, "session start" in sheet.preamble.lower())
+
+
+def _is_lost(validity: Floats, x: Floats) -> Bools:
+    """Tell the Pro SDK's flags (1 is good) from the older SDK's codes (0 is good, 4 lost)."""
+    seen = np.isfinite(x) & (x != -1)
+    codes = (validity > 1).any() or np.count_nonzero(seen & (validity == 0)) > seen.sum() / 2
+    return validity > 1 if codes else validity == 0
+
+
+def _read_iohub(sheets: list[Sheet], options: Options) -> Gaze:
+    notes: list[str] = []
+    table: Table = sheets[0].read(notes, "time|status|(left|right)?(gaze[xy]|pupilmeasure1)")
+    draft = Draft("psychopy", read_time(table, ("time", "s"))[0], notes, pupil_unit="au")
+    status = np.nan_to_num(table.numbers("status"))
+    # The status has a digit for each eye, left first, which is 2 where it is lost.
+    for eye, lost in (
+        ("left", status // 10 == 2),
+        ("right", status % 10 == 2),
+        ("cyclopean", status != 0),
+    ):
+        side = eye.removeprefix("cyclopean")
+        draft.add_gaze(eye, table.numbers(f"{side}gazex"), table.numbers(f"{side}gazey"), lost)
+        draft.add_pupil(eye, table.numbers(f"{side}pupilmeasure1"), lost)
+    return _to_screen(draft.finish(), options, True)
+
+
+def _to_screen(gaze: Gaze, options: Options, centred: bool) -> Gaze:
+    """Convert from the window's units, which the file does not state."""
+    positions = [values[np.isfinite(values)] for name, values in gaze.data.items() if "pos" in name]
+    values = np.concatenate([np.empty(0), *positions])
+    if not len(values):
+        return gaze
+    origin = options.origin or ("center" if centred or np.mean(values < 0) > 0.1 else "top-left")
+    unit = options.unit or "px"
+    if options.unit is None and np.quantile(np.abs(values), 0.99) < _LARGEST_NON_PIXEL:
+        unit = "au"
+        gaze.notes.append(
+            "PsychoPy does not save its window's units, and these do not look like pixels. Name "
+            "them with unit='height', 'norm', 'deg' or 'px'; until then they are arbitrary."
+        )
+    return move_origin(gaze, unit, origin, options.screen)
+
+
+CONTROLLER = Format(
+    "psychopy", _read_controller, ["timestamp", "gazepointx(left|right)"], takes=["unit", "origin"]
+)
+IOHUB = Format(
+    "psychopy",
+    _read_iohub,
+    ["time", "(left|right)?gazex", "(left|right)?pupilmeasure1"],
+    takes=["unit", "origin"],
+)

@@ -1,0 +1,85 @@
+"""Pupil Core, as Pupil Player exports it."""
+
+import numpy as np
+
+from .._gaze import Gaze
+from ._draft import Draft
+from ._format import Format, Options
+from ._resample import resample
+from ._sheet import Sheet
+from ._table import Table
+from ._time_column import read_onsets, read_time
+
+_KEEP = (
+    "(gaze|pupil|start)?timestamp|confidence|normpos[xy]|[xy]norm|(eye)?id|diameter(3d)?|method"
+    "|duration|label"
+)
+_PUPILS = ["(pupil)?timestamp", "(eye)?id", "diameter(3d)?"]
+_ANNOTATIONS = ["timestamp", "label", "index|duration"]
+_FIXATIONS = ["starttimestamp", "duration", "normposx", "dispersion"]
+_BLINKS = ["starttimestamp", "duration", "endtimestamp", "(start|end)frameindex"]
+
+
+def _read(sheets: list[Sheet], options: Options) -> Gaze:
+    notes: list[str] = []
+    draft = Draft("pupil-core", np.empty(0), notes, unit="fraction", may_be_unix=True)
+    on_surface = False
+    for sheet in sheets:
+        table = sheet.read(notes, _KEEP)
+        if sheet.has_all(_PUPILS):
+            _add_pupils(draft, table, options.min_confidence)
+        elif PUPIL_CORE.has_samples(sheet):
+            on_surface = table.has("xnorm")
+            draft.stamps = read_time(table, ("(gaze)?timestamp", "s"))[0]
+            x, y = (table.numbers(f"normpos{axis}|{axis}norm") for axis in "xy")
+            draft.add_gaze(
+                "cyclopean", x, 1 - y, table.numbers("confidence") < options.min_confidence
+            )
+        elif sheet.has_all(_ANNOTATIONS):
+            draft.add_messages(read_onsets(table, "timestamp", "s"), table.text("label"))
+        else:
+            _add_events(draft, table, sheet.has_all(_FIXATIONS), on_surface)
+    return draft.finish()
+
+
+def _add_pupils(draft: Draft, table: Table, min_confidence: float) -> None:
+    # Newer versions have a row for each of two detectors; the 3D one gives millimetres.
+    in_mm = np.isfinite(table.numbers("diameter3d"))
+    draft.pupil_unit = "mm" if in_mm.any() else "au"
+    table = table.take(in_mm) if in_mm.any() else table
+    stamps = read_onsets(table, "(pupil)?timestamp", "s")
+    if not len(draft.stamps):
+        draft.stamps = np.unique(read_time(table, ("(pupil)?timestamp", "s"))[0])
+    sizes = table.numbers("diameter3d" if in_mm.any() else "diameter")
+    sizes[table.numbers("confidence") < min_confidence] = np.nan
+    camera = table.numbers("(eye)?id")
+    for number, eye in ((1, "left"), (0, "right")):
+        own = camera == number
+        draft.add_pupil(eye, resample(stamps[own], sizes[own], draft.stamps))
+
+
+def _add_events(draft: Draft, table: Table, fixations: bool, on_surface: bool) -> None:
+    durations = table.numbers("duration")
+    # Blinks are in seconds. Fixations are in milliseconds, but were in seconds in old versions.
+    in_ms = fixations and np.count_nonzero(durations > 10) > len(durations) / 2
+    columns = {
+        "onset": read_onsets(table, "starttimestamp", "s"),
+        "duration": durations / 1e3 if in_ms else durations,
+        "kind": "fixation" if fixations else "blink",
+        "eye": "cyclopean",
+    }
+    if not on_surface:
+        columns |= {"x": table.numbers("normposx"), "y": 1 - table.numbers("normposy")}
+    draft.add_events(columns)
+
+
+PUPIL_CORE = Format(
+    "pupil-core",
+    _read,
+    ["(gaze)?timestamp", "normposx|xnorm", "normposy|ynorm", "confidence|onsrf"],
+    companions=[_PUPILS, _ANNOTATIONS, _FIXATIONS, _BLINKS],
+    own_name="gaze_positions(?:_on_surface.*)?|pupil_positions",
+    companion_names="pupil_positions|annotations|fixations|blinks",
+    unless="diameter(3d)?",
+    takes=["min_confidence"],
+)

@@ -1,0 +1,151 @@
+"""Telling what a file holds from its content."""
+
+import re
+from dataclasses import dataclass
+from pathlib import Path
+
+import pandas as pd
+import pyarrow as pa
+
+from ._any_table import ANY_TABLE, check_columns, locate
+from ._bids_files import is_physio
+from ._eprime import EPRIME
+from ._format import Format, Options
+from ._gazepoint import GAZEPOINT, records_to_frame
+from ._psychopy import CONTROLLER, IOHUB
+from ._pupil_core import PUPIL_CORE
+from ._pupil_neon import PUPIL_NEON
+from ._sheet import Sheet, find_header, frame_sheet
+from ._smi import BEGAZE, IDF_CONVERTER
+from ._text import NotTextError, read_head, read_start, read_utf8
+from ._tobii import PRO_LAB, STUDIO_2, STUDIO_3
+from ._tobii_sdk import TOBII_SDK
+from ._workbook import read_workbook
+
+# Where two would fit, the first has the more telling columns.
+TABLES = (
+    *(BEGAZE, EPRIME, STUDIO_3, PRO_LAB, STUDIO_2, CONTROLLER, IOHUB, TOBII_SDK),
+    *(IDF_CONVERTER, PUPIL_NEON, PUPIL_CORE, GAZEPOINT, ANY_TABLE),
+)
+OTHERS = ("eyelink-asc", "eyelink-edf", "xdf", "bids", "mne")
+FORMATS = ("auto", *OTHERS, *sorted({table.name for table in TABLES}))
+SUPPORTED = (
+    "Supported are EyeLink (ASC, EDF), Tobii (Pro Lab, Studio, E-Prime, Pro SDK, Titta, PsychoPy), "
+    "SMI, Pupil Labs (Core, Neon), Gazepoint, XDF, BIDS and FIF. For any other table, name its "
+    "columns, as in columns={'time': 't', 'xpos_left': 'x', 'ypos_left': 'y'}."
+)
+_SIGNATURES = {b"SR_RESEARCH": "eyelink-edf", b"XDF:": "xdf", b"\0\0\0d\0\0\0\x1f": "mne"}
+_NOT_READ = {
+    rb"0       ": "is an EEG file in the European Data Format, not an EyeLink EDF.",
+    rb"Brain ?Vision": "is an EEG file. Was it swapped with the tracker's?",
+    rb"\x89HDF": "is an HDF5 file. Load its samples, as with pandas.read_hdf, and pass those.",
+    rb"\x80[\x02-\x05]": "is a pickle. Load it yourself, and pass its samples as a DataFrame.",
+    rb"MATLAB": "is a MATLAB file. Export its samples as text, or pass them as a DataFrame.",
+    rb"\xd0\xcf\x11\xe0": "is an old Excel file. Save it as .xlsx or .csv.",
+}
+_ASC_HEADER = re.compile(rb"(?im)^\W?\*\* (CONVERTED FROM|TYPE: EDF|VERSION: EYELINK)")
+_ASC_LINE = re.compile(
+    rb"(?im)^(?:(?:MSG|START|INPUT|[SE](?:FIX|SACC|BLINK)[ \t]+[LR])[ \t,;]+\d{3}"
+    rb"|\d+(?:\.\d)?(?:\t *[-\d.]+){3,8}\t[.A-Z]{3,5}$)"
+)
+
+
+class UnknownFormatError(ValueError):
+    """The file is in none of the formats."""
+
+
+@dataclass(frozen=True)
+class Source:
+    """A file or DataFrame whose format is known. A table has its ``sheet`` and ``layout``."""
+
+    format: str
+    path: Path | None
+    sheet: Sheet | None = None
+    layout: Format | None = None
+
+    @property
+    def is_companion(self) -> bool:
+        """Whether it adds to a table of samples."""
+        if self.layout is None or self.sheet is None or self.layout is ANY_TABLE:
+            return False
+        return not self.layout.has_samples(self.sheet)
+
+
+def recognise(path: Path, format: str, options: Options) -> Source:
+    """Tell a file's format from its start, or check that it is the ``format`` that was named."""
+    if format in OTHERS:
+        return Source(format, path)
+    start = read_start(path)
+    if format == "auto":
+        for signature, name in _SIGNATURES.items():
+            if start.startswith(signature):
+                return Source(name, path)
+        if is_physio(path):
+            return Source("bids", path)
+    for pattern, meaning in _NOT_READ.items():
+        if re.match(pattern, start) and (pattern[:1] != b"0" or b"\n" not in start[:256]):
+            raise UnknownFormatError(f"{path.name} {meaning} {SUPPORTED}")
+    if start.startswith(b"PAR1"):
+        return recognise_sheet(frame_sheet(_read_parquet(path), path.name), path, format, options)
+    try:
+        source = read_workbook(path) if start.startswith(b"PK\3\4") else path
+        head = source[: 2**21] if isinstance(source, bytes) else read_head(path)
+    except NotTextError as error:
+        raise UnknownFormatError(f"{error} {SUPPORTED}") from None
+    return _recognise_text(path, source, head, format, options)
+
+
+def recognise_sheet(sheet: Sheet, path: Path | None, format: str, options: Options) -> Source:
+    """Tell the format of a table whose header is known."""
+    layout = ANY_TABLE if options.columns is not None else _find_layout(sheet, format)
+    if layout is None:
+        raise _unknown(sheet.name, format, f"It has the columns {sheet.names[:30]}.")
+    return Source(layout.name, path, sheet, layout)
+
+
+def _recognise_text(
+    path: Path, source: Path | bytes, head: bytes, format: str, options: Options
+) -> Source:
+    may_be_asc = format == "auto" and options.columns is None and source is path
+    if may_be_asc and _ASC_HEADER.search(head, 0, 4096):
+        return Source("eyelink-asc", path)
+    if source is path and b"<REC " in head[:65536]:
+        sheet: Sheet | None = frame_sheet(records_to_frame(read_utf8(path)), path.name)
+    elif options.columns is not None:
+        sheet = _find_named(path.name, source, head, options)
+    else:
+        sheet = find_header(path.name, source, head, lambda s: _find_layout(s, format))
+    if sheet is not None:
+        return recognise_sheet(sheet, path, format, options)
+    if may_be_asc and len(_ASC_LINE.findall(head, 0, 65536)) >= 2:
+        return Source("eyelink-asc", path)
+    if options.columns is None and head.count(b"\n") == 0 and len(head) > 2**20:
+        read_utf8(path)  # names the limit of a line's length
+    line = head.strip().partition(b"\n")[0][:200].decode(errors="replace")
+    raise _unknown(path.name, format, f"It starts with {line!r}.")
+
+
+def _find_named(name: str, source: Path | bytes, head: bytes, options: Options) -> Sheet | None:
+    """Find the header that has the user's columns or, to say which it lacks, some of them."""
+    names = [name for names in check_columns(options.columns or {}).values() for name in names]
+    return find_header(
+        name, source, head, lambda sheet: all(locate(sheet, name) for name in names)
+    ) or find_header(name, source, head, lambda sheet: any(locate(sheet, name) for name in names))
+
+
+def _find_layout(sheet: Sheet, format: str) -> Format | None:
+    layouts = [layout for layout in TABLES if format in ("auto", layout.name)]
+    sampled = (layout for layout in layouts if layout.has_samples(sheet))
+    return next(sampled, None) or next((layout for layout in layouts if layout.fits(sheet)), None)
+
+
+def _unknown(name: str, format: str, detail: str) -> UnknownFormatError:
+    expected = "a format that is known" if format == "auto" else f"the format {format!r}"
+    return UnknownFormatError(f"{name} is not in {expected}. {detail} {SUPPORTED}")
+
+
+def _read_parquet(path: Path) -> pd.DataFrame:
+    try:
+        return pd.read_parquet(path)
+    except (pa.ArrowException, OSError, ValueError) as error:
+        raise ValueError(f"{path.name} is a truncated or damaged Parquet file: {error}") from None

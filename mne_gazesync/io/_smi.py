@@ -1,0 +1,153 @@
+"""SMI's text exports: the samples and events of the IDF Converter, and BeGaze's raw data."""
+
+import re
+
+import numpy as np
+import pandas as pd
+
+from .._gaze import Gaze
+from ._draft import Draft, choose_recording, parse_date, parse_screen
+from ._format import Format, Options
+from ._numbers import is_number
+from ._sheet import Sheet
+from ._table import Table, Texts
+from ._time_column import read_time
+
+_EYES = {"l": "left", "r": "right", "b": "cyclopean"}
+# Where each measure is in a row of the event export.
+_MEASURES = {
+    "fixation": {"x": 6, "y": 7},
+    "saccade": dict(
+        zip(
+            ("start_x", "start_y", "end_x", "end_y", "amplitude", "peak_velocity"),
+            range(6, 12),
+            strict=True,
+        )
+    ),
+    "blink": {},
+}
+
+
+def _read_converted(sheets: list[Sheet], options: Options) -> Gaze:
+    notes: list[str] = []
+    draft, first = Draft("smi", np.empty(0), notes), sheets[0]
+    for sheet in sheets:
+        if sheet.has_all(IDF_CONVERTER.samples):
+            _add_samples(draft, sheet.read(notes), labelled=len(sheets) == 1)
+        else:
+            _add_event_export(draft, sheet)
+    draft.screen = parse_screen(
+        first.setting("calibration area"),
+        first.setting(r"stimulus dimension \[mm\]"),
+        first.setting(r"head distance \[mm\]"),
+    )
+    draft.meas_date = parse_date(first.setting("date"))
+    return draft.finish()
+
+
+def _add_samples(draft: Draft, table: Table, labelled: bool) -> None:
+    is_message = table.matches("type", "MSG")
+    is_sample = table.matches("type", "SMP") if table.has("type") else table.filled("[lrb].*")
+    samples, messages = table.take(is_sample), table.take(is_message)
+    draft.stamps, column, scale = read_time(samples, ("time", "us"))
+    for kind, unit in (("por", "px"), ("raw", "au")):
+        if not draft.has_gaze:
+            for side, eye in _EYES.items():
+                x, y = (samples.numbers(f"{side}{kind}{axis}(px)?") for axis in "xy")
+                draft.add_gaze(eye, x, y, (x == 0) & (y == 0))
+            draft.unit = unit if draft.has_gaze else draft.unit
+    in_mm = samples.has("[lrb](mapped|pupil)diameter(mm)?")
+    draft.pupil_unit = "mm" if in_mm else "au"
+    for side, eye in _EYES.items():
+        sizes = ["(mapped|pupil)diameter(mm)?"] if in_mm else ["diax?(px)?", "area.*"]
+        draft.add_pupil(eye, samples.numbers(*(side + size for size in sizes)))
+        if labelled and samples.has(f"{side}eventinfo"):
+            kinds = samples.text(f"{side}eventinfo")
+            draft.add_labelled_events(eye, kinds, np.zeros(len(kinds)), {})
+    if samples.has("trigger"):
+        draft.add_marker_column(samples.text("trigger"), "Trigger")
+    # A message takes the place of the measures, and is cut where it holds the separator.
+    columns = [i for i, key in enumerate(table.keys) if key not in ("time", "type", "trial")]
+    parts = zip(*(messages.text(i) for i in columns), strict=True)
+    texts = _strip_prefix([" ".join(filter(None, cells)) for cells in parts])
+    draft.add_messages(messages.numbers(column) * scale, texts, np.cumsum(is_sample)[is_message])
+
+
+def _strip_prefix(texts: list[str]) -> Texts:
+    return np.array([re.sub(r"(?i)^#\s*(message:)?\s*", "", text) for text in texts], object)
+
+
+def _add_event_export(draft: Draft, sheet: Sheet) -> None:
+    """Add the rows of an event export, in which each kind of row has columns of its own."""
+    events, messages, triggers = [], [], []
+    for row in sheet.rows(draft.notes):
+        cells = row + [""] * 12
+        kind, _, side = cells[0].lower().partition(" ")
+        start, end = _number(cells[3]) / 1e6, _number(cells[4]) / 1e6
+        if kind in _MEASURES:
+            measures = {name: _number(cells[at]) for name, at in _MEASURES[kind].items()}
+            eye = _EYES.get(side[:1], "cyclopean")
+            events.append(
+                {"onset": start, "duration": end - start, "kind": kind, "eye": eye, **measures}
+            )
+        elif kind in ("userevent", "user"):
+            messages.append((start, " ".join(filter(None, cells[4:]))))
+        elif kind in ("trigger", "triggerline"):
+            triggers.append((start, next(filter(None, reversed(cells[4:])), "")))
+    if events:
+        draft.add_events(pd.DataFrame(events).sort_values("onset").to_dict("list"))
+    draft.add_messages(np.array([m[0] for m in messages]), _strip_prefix([m[1] for m in messages]))
+    codes = np.array([code for _, code in triggers], object)
+    draft.add_triggers(np.array([onset for onset, _ in triggers]), codes, "Trigger Line")
+
+
+def _number(cell: str) -> float:
+    number = float(cell.replace(",", ".")) if is_number(cell) else np.nan
+    return number if abs(number) < 1e30 else np.nan
+
+
+def _read_begaze(sheets: list[Sheet], options: Options) -> Gaze:
+    notes: list[str] = []
+    keep = "(recordingtime|participant|category|index|pointofregard|pupil|portstatus|annot).*"
+    table = sheets[0].read(notes, f"{keep}|content|stimulus")
+    table = choose_recording(table, options.recording, "participant")
+    is_sample = table.matches("categorygroup", "eye")
+    if not is_sample.any():
+        is_sample = table.filled("pointofregard.*|pupil.*")
+    samples, others = table.take(is_sample), table.take(~is_sample)
+    stamps, column, scale = read_time(samples, ("recordingtime(ms)?", "ms"))
+    in_mm = samples.has("pupildiameter.*mm")
+    draft = Draft("smi", stamps, notes, pupil_unit="mm" if in_mm else "au")
+    for side, eye in (("left", "left"), ("right", "right"), ("(binocular)?", "cyclopean")):
+        x, y = (samples.numbers(f"pointofregard{side}{axis}(px)?") for axis in "xy")
+        if eye != "cyclopean" or not draft.has_gaze:
+            draft.add_gaze(eye, x, y, (x == 0) & (y == 0))
+        size = f"pupildiameter{side}mm" if in_mm else f"pupil(diameter|size){side}x?(px)?"
+        draft.add_pupil(eye, samples.numbers(size))
+        if samples.has(f"category{side}"):
+            kinds = samples.text(f"category{side}")
+            kinds[samples.matches(f"category{side}", "visual intake")] = "fixation"
+            draft.add_labelled_events(eye, kinds, samples.numbers(f"index{side}"), {})
+    for key in ("portstatus", "stimulus"):
+        if samples.has(key):
+            draft.add_marker_column(samples.text(key), samples.title(key))
+    texts = np.where(others.filled("content"), others.text("content"), others.text("annot.*name"))
+    row = np.cumsum(is_sample)[~is_sample]
+    draft.add_messages(others.numbers(column) * scale, _strip_prefix(texts.tolist()), row)
+    return draft.finish()
+
+
+IDF_CONVERTER = Format(
+    "smi",
+    _read_converted,
+    ["time", "[lrb]((por|raw|dia)x?(px)?|(mapped|pupil)diameter(mm)?|area.*)"],
+    companions=[["eventtype", "trial", "number", "start"]],
+    own_name="[ _]?samples|$",
+    companion_names="[ _]?events",
+)
+BEGAZE = Format(
+    "smi",
+    _read_begaze,
+    ["recordingtime(ms)?", "pointofregard.*|pupil(diameter|size).*"],
+    takes=["recording"],
+)

@@ -1,0 +1,218 @@
+"""Tobii Pro Lab and Tobii Studio."""
+
+import numpy as np
+
+from .._arrays import Bools, Floats
+from .._gaze import Gaze
+from ._coordinates import to_angles
+from ._draft import Draft, choose_recording, parse_date, parse_screen
+from ._format import Format, Options
+from ._sheet import Sheet
+from ._table import Table, Texts
+from ._time_column import SECONDS, find_unit, read_time
+
+_EYES = ("left", "right")
+_PIXELS = "((adcs|dacs)?px|pixels?)?"
+_TIMES = "(recording|computer|eyetracker)timestamp.{0,14}"
+_KEEP = (
+    "(recording(?!fixation|software|monitor)|participantname|sensor|.*timestamp|number|validity"
+    "|gazepoint(?!.*3d)|gazedirection|pupil|eyeopenness|eyemovementtype|gazeeventtype|event|ttl"
+    "|(mapped)?fixation|saccad|mediapos|(studio|external|keypress|mouse)event|mouseposition|gyro"
+    "|accelerometer|magnetometer|descriptor|data1).*"
+)
+_MOTION = ("gyrox.*", "accelerometerx.*", "magnetometerx.*")
+# An event's name, and what goes with it.
+_LOGGED = {
+    "event": ("eventvalue", "descriptor"),
+    "studioevent": ("studioeventdata",),
+    "externalevent": ("externaleventvalue",),
+    "keypressevent": (),
+    "mouseevent": (),
+}
+
+
+def _read(sheets: list[Sheet], options: Options, format: str) -> Gaze:
+    sheet, notes = sheets[0], list[str]()
+    table = sheet.read(notes, _KEEP)
+    table = choose_recording(table, options.recording, "participantname", "recordingname")
+    is_sample = _find_samples(table)
+    samples, others = table.take(is_sample), table.take(~is_sample)
+    stamps, column, scale = read_time(
+        samples,
+        ("microsecondtimestamp", "us"),
+        ("(recording)?timestamp.{0,14}", "ms"),
+        ("computertimestamp.*", "us"),
+        ("eyetrackertimestamp.*", "us"),
+    )
+    draft = Draft(format, stamps, notes)
+    _add_samples(draft, samples, sheet)
+    _add_events(draft, samples)
+    onsets = np.empty(len(table))
+    onsets[is_sample] = stamps
+    onsets[~is_sample] = _stamp_other_rows(others, samples, stamps, column, scale)
+    _add_logged(draft, table, onsets, is_sample)
+    if samples.has("eventmarkervalue"):
+        draft.add_marker_column(samples.numbers("eventmarkervalue"), "EventMarkerValue")
+    sides = (table.first(f"recordingresolution{side}.*") for side in ("width", "height"))
+    draft.screen = parse_screen(
+        table.first("recordingresolution")
+        or sheet.setting("recording resolution")
+        or " ".join(sides)
+    )
+    draft.meas_date = parse_date(
+        f"{table.first('recordingdateutc')} {table.first('recordingstarttimeutc')}"
+    ) or parse_date(f"{table.first('recordingdate')} {table.first('recordingstarttime')}")
+    return draft.finish()
+
+
+def _find_samples(table: Table) -> Bools:
+    """Tell gaze rows from those of events, the mouse and other sensors, by what was exported."""
+    by_sensor = table.matches("sensor", "eye ?tracker.*")
+    if by_sensor.any():
+        return by_sensor
+    sure = table.filled("validity(left|l)") | table.filled("validity(right|r)")
+    for column in ("gazepointindex", "number", "eyetrackertimestamp.*"):
+        if not sure.any():
+            sure = table.filled(column)
+    if sure.any():
+        return sure
+    other = np.zeros(len(table), bool)
+    for column in (*_LOGGED, "sensor", "mousepositionx.*", *_MOTION):
+        other |= table.filled(column)
+    return ~other | table.filled("gazepoint(left|right)?x.*")
+
+
+def _stamp_other_rows(
+    others: Table, samples: Table, stamps: Floats, column: int, scale: float
+) -> Floats:
+    """Give the times of events, which may be stamped in another column than the samples."""
+    onsets = others.numbers(column, strict=False) * scale
+    coarse = others.find("(recording)?timestamp.{0,14}")
+    if np.isnan(onsets).all() and coarse is not None and coarse != column:
+        known = samples.numbers(coarse, strict=False)
+        unit = SECONDS[find_unit(known, "ms")]
+        offsets = (stamps - known * unit)[np.isfinite(stamps - known)]
+        if len(offsets) and np.ptp(offsets) < 0.01:
+            return others.numbers(coarse, strict=False) * unit + np.median(offsets)
+    return onsets
+
+
+def is_lost(samples: Table, validity: str) -> Bools:
+    """Read a validity that is a word, or a code: from 2 to 4 the eye is in doubt or not found."""
+    return samples.matches(validity, r"invalid|false|[2-4]([.,]0*)?")
+
+
+def _add_samples(draft: Draft, samples: Table, sheet: Sheet) -> None:
+    lost = {eye: is_lost(samples, f"validity({eye}|{eye[0]})") for eye in _EYES}
+    for eye in _EYES:
+        x, y = (samples.numbers(f"gazepoint({eye}{a}|{a}{eye}|{a}{eye[0]}){_PIXELS}") for a in "xy")
+        draft.add_gaze(eye, x, y, lost[eye])
+    if not draft.has_gaze:
+        x, y = (samples.numbers(f"gazepoint{axis}{_PIXELS}") for axis in "xy")
+        draft.add_gaze("cyclopean", x, y, (lost["left"] & lost["right"]) | ((x == 0) & (y == 0)))
+    if not draft.has_gaze:
+        _add_other_positions(draft, samples, lost)
+    elif sheet.setting("coordinate unit").lower().startswith("norm"):
+        draft.unit = "fraction"
+    for eye in _EYES:
+        size = samples.numbers(f"pupil(diameter)?({eye}|{eye[0]})(mm)?")
+        draft.add_pupil(eye, size, lost[eye])
+        draft.add_aperture(eye, samples.numbers(f"eyeopenness{eye}(mm)?"))
+    if not any(name.startswith("pupil") for name in draft.data):
+        draft.add_pupil("cyclopean", samples.numbers("pupildiameterfiltered(mm)?"))
+    if not draft.data:
+        draft.notes.append(
+            f"{samples.name} has no gaze or pupil samples. Export it again with the columns "
+            "Gaze point and Pupil diameter."
+        )
+
+
+def _add_other_positions(draft: Draft, samples: Table, lost: dict[str, Bools]) -> None:
+    """Make do with the best that an export without screen pixels has."""
+    lost = {**lost, "cyclopean": lost["left"] & lost["right"]}
+    for stem, suffix, unit, meaning in (
+        ("gazepoint", "mcspx", "px", "from the corner of the media, not of the screen"),
+        ("gazepoint", "mcsnorm", "au", "fractions of the media, not of the screen"),
+        ("gazepoint", "(dacs|adcs)?mm", "au", "millimetres on the screen"),
+        ("gazedirection", ".{0,9}", "deg", "the directions of gaze, not points on the screen"),
+        ("fixationpoint", f"{_PIXELS}|mcspx", "px", "those of fixations, not of samples"),
+    ):
+        for eye in lost:
+            side = eye if eye in _EYES else ""
+            x, y, z = (samples.numbers(f"{stem}{side}{axis}({suffix})") for axis in "xyz")
+            if unit == "deg":  # z points to the viewer on screens, and away in glasses
+                x, y = to_angles(x, -y, np.abs(z))
+            elif samples.has(f"{stem}{side}yadcsmm") and suffix.endswith("mm"):
+                y = -y  # Studio counts millimetres from the bottom
+            if side or not draft.has_gaze:
+                draft.add_gaze(eye, x, y, lost[eye])
+        if draft.has_gaze:
+            draft.unit = unit
+            draft.notes.append(
+                f"{samples.name} has no gaze points in screen pixels, so positions are {meaning}."
+            )
+            return
+
+
+def _add_events(draft: Draft, samples: Table) -> None:
+    if samples.has("eyemovementtype", "gazeeventtype"):
+        kinds = samples.text("eyemovementtype", "gazeeventtype")
+        index = samples.numbers("eyemovementtypeindex", "fixationindex")
+    elif samples.has("fixationindex"):
+        index = samples.numbers("fixationindex")
+        kinds = np.array(["", "fixation"], object)[(index >= 0).astype(int)]
+    else:
+        return
+    measures = {"amplitude": samples.numbers("saccadicamplitude")}
+    for axis in "xy" if draft.unit == "px" else "":
+        if samples.has(f"fixationpoint{axis}{_PIXELS}"):
+            measures[axis] = samples.numbers(f"fixationpoint{axis}{_PIXELS}")
+        else:
+            on_media = samples.numbers(f"fixationpoint{axis}mcspx|mappedfixationpoint{axis}")
+            measures[axis] = on_media + samples.numbers(f"mediapos{axis}.*")
+    draft.add_labelled_events("cyclopean", kinds, index, measures)
+
+
+def _add_logged(draft: Draft, table: Table, onsets: Floats, is_sample: Bools) -> None:
+    row = np.cumsum(is_sample)
+    for column, details in _LOGGED.items():
+        logged = table.filled(column)
+        events, onset, at = table.take(logged), onsets[logged], row[logged]
+        names: Texts = events.text(column)
+        values: Texts = events.text(*details)
+        ttl = events.matches(column, r"ttl[ _]?(in|out)\w*")
+        draft.add_triggers(onset[ttl], values[ttl], names[ttl], at[ttl])
+        for way in ("In", "Out"):
+            high = events.matches(column, f"SyncPort{way}High")
+            draft.add_triggers(onset[high], np.full(high.sum(), "1"), f"SyncPort{way}", at[high])
+        texts = np.array([f"{n} {v}".strip() for n, v in zip(names, values, strict=True)], object)
+        said = ~ttl & ~events.matches(column, "SyncPort(In|Out)(High|Low)")
+        draft.add_messages(onset[said], texts[said], at[said])
+
+
+STUDIO_3 = Format(
+    "tobii-studio",
+    lambda sheets, options: _read(sheets, options, "tobii-studio"),
+    [_TIMES, ".*adcs(px|mm)|gazeeventtype|studio.*|gazepointindex|pupil(left|right)"],
+    takes=["recording"],
+)
+STUDIO_2 = Format(
+    "tobii-studio",
+    STUDIO_3.read,
+    [
+        "timestamp",
+        "(gazepointx|pupil)(left|right|l|r)?",
+        "number|(datetime|microsecondtime)stamp|(camx|distance)(left|right|l|r)|fixationindex",
+    ],
+    takes=["recording"],
+)
+PRO_LAB = Format(
+    "tobii-pro-lab",
+    lambda sheets, options: _read(sheets, options, "tobii-pro-lab"),
+    [
+        _TIMES,
+        "(gaze(point|direction)(left|right)?x|pupildiameter(left|right|filtered)|fixationpointx)"
+        "(?!.*eye).{0,9}|eyemovementtype|sensor|eventvalue|eyeopenness.*",
+    ],
+    takes=["recording"],
+)

@@ -1,0 +1,78 @@
+"""Dumps of the Tobii Pro SDK's gaze data, as Titta and home-made scripts write them."""
+
+import numpy as np
+
+from .._arrays import Bools
+from .._gaze import Gaze
+from ._draft import Draft
+from ._format import Format, Options
+from ._sheet import Sheet
+from ._table import Table
+from ._time_column import read_onsets, read_time
+
+_POINT = "(eye)?gazepoint(position)?ondisplayarea"
+_TEXT = "msgs?|messages?|events?"
+_STANDARD = f"(left|right).*|.*time.*|index|{_TEXT}"
+
+
+def _read(sheets: list[Sheet], options: Options) -> Gaze:
+    notes: list[str] = []
+    draft, system = Draft("tobii-sdk", np.empty(0), notes, unit="fraction"), None
+    for sheet in sheets:
+        table = sheet.read(notes, "(?!.*(coordinate|origin|trackbox|usercoord)).*")
+        if sheet.has_all(TOBII_SDK.samples):
+            system = _add_samples(draft, table)
+            continue
+        onsets = read_onsets(table, "systemtimestamp", "us")
+        if system is not None:
+            onsets += system
+        draft.add_messages(onsets, table.text(_TEXT))
+    return draft.finish()
+
+
+def _add_samples(draft: Draft, table: Table) -> float:
+    """Add the samples, and give how far their clock is ahead of the system's."""
+    logged = table.filled(_TEXT)
+    has_data = table.filled(f"(left|right)({_POINT}x?|(eye)?pupildiameter)")
+    is_sample = ~logged | has_data | table.filled("(left|right).*valid(ity)?")
+    samples = table.take(is_sample)
+    # The system's clock comes first, since messages and the stimulus computer use it.
+    draft.stamps, column, scale = read_time(
+        samples, ("systemtimestamp.*", "us"), ("devicetimestamp.*", "us"), ("time(stamp)?.*", "ms")
+    )
+    draft.may_be_unix = not samples.keys[column].startswith("device")
+    for eye in ("left", "right"):
+        if samples.has(f"{eye}{_POINT}"):
+            x, y = (samples.component(f"{eye}{_POINT}", index) for index in (0, 1))
+        else:
+            x, y = (samples.numbers(f"{eye}{_POINT}{axis}") for axis in ("[x0]", "[y1]"))
+        if samples.has(f"{eye}{_POINT}[x0]?") and np.isnan(x).all():
+            draft.data |= {f"xpos_{eye}": x, f"ypos_{eye}": x.copy()}
+        draft.add_gaze(eye, x, y, _is_invalid(samples, f"{eye}(eye)?gazepoint"))
+        size = samples.numbers(f"{eye}(eye)?pupildiameter")
+        draft.add_pupil(eye, size, _is_invalid(samples, f"{eye}(eye)?pupil"))
+        gap = samples.numbers(f"{eye}eyeopenness(value|diameter)")
+        draft.add_aperture(eye, np.where(_is_invalid(samples, f"{eye}eyeopenness"), np.nan, gap))
+    draft.add_marker_column(samples.text(_TEXT), None)
+    draft.add_possible_markers(samples, _STANDARD)
+    ahead = draft.stamps - samples.numbers("systemtimestamp.*") / 1e6
+    ahead = float(np.nanmedian(ahead)) if np.isfinite(ahead).any() else np.nan
+    others = table.take(~is_sample)
+    onsets = others.numbers(column) * scale
+    onsets = np.where(np.isnan(onsets), others.numbers("systemtimestamp.*") / 1e6 + ahead, onsets)
+    draft.add_messages(onsets, others.text(_TEXT), np.cumsum(is_sample)[~is_sample])
+    return ahead
+
+
+def _is_invalid(samples: Table, signal: str) -> Bools:
+    return samples.matches(f"{signal}valid(ity)?", r"0([.,]0*)?|false|invalid")
+
+
+TOBII_SDK = Format(
+    "tobii-sdk",
+    _read,
+    ["(system|device)?time(stamp)?.{0,3}", f"(left|right){_POINT}[x0]?|(left|right)pupilvalid.*"],
+    companions=[["systemtimestamp", _TEXT]],
+    own_name="(?:[_-]gaze(?:_?data)?)?$",
+    companion_names="[_-](msgs?|messages)",
+)
