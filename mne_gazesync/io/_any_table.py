@@ -116,8 +116,9 @@ def _read_stamps(table: Table, column: int | None, options: Options) -> Floats:
     if ":" in table.first(column):
         return check_stamps(table, column, _read_clock_times(table, column))
     stamps = table.numbers(column)
-    unit = options.time_unit or stated_unit(table.title(column))
-    if unit is None and (unit := find_unit(stamps, "s")) != "s":
+    stated = options.time_unit or stated_unit(table.title(column))
+    unit = stated or find_unit(stamps, "s")
+    if stated is None and unit != "s":
         table.notes.append(
             f"The column {table.title(column)!r} was taken to be in {unit}, which gives about "
             f"{1 / usual_step(stamps) / SECONDS[unit]:.0f} Hz. State it with time_unit=."

@@ -30,11 +30,12 @@ def complete_screen(given: Screen | None, found: Screen | None) -> Screen | None
 
 
 def apply_screen(gaze: Gaze, screen: Screen | None) -> Gaze:
-    """Set the user's screen, and turn fractions into pixels where the resolution is known."""
+    """Set the user's screen on a new Gaze, and turn fractions into pixels if they can be."""
     screen = complete_screen(screen, gaze.screen)
     if screen is not None and gaze.unit == "fraction":
         gaze = map_positions(gaze, "px", lambda values, axis: values * screen.resolution[axis])
-    return gaze if screen == gaze.screen else replace(gaze, screen=screen)
+    gaze.screen = screen
+    return gaze
 
 
 def move_origin(gaze: Gaze, unit: str, origin: str, screen: Screen | None) -> Gaze:

@@ -163,6 +163,11 @@ class Draft:
         self._tables.append((kind, table[usable & stamped]))
 
 
+def count_samples(is_sample: Bools) -> Ints:
+    """Give the number of samples up to each row of a table."""
+    return np.cumsum(is_sample, dtype=np.int64)
+
+
 def stack(tables: Sequence[pd.DataFrame]) -> pd.DataFrame | None:
     """Put tables below each other, without the rows that an earlier table has, or empty columns."""
     filled = [table.dropna(axis="columns", how="all") for table in tables if len(table)]

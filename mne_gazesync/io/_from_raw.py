@@ -8,13 +8,12 @@ import pandas as pd
 
 from .._channels import find_eye_channels, get_screen, get_unit, split_name
 from .._gaze import EVENT_KINDS, Gaze, replace
+from .._labels import MESSAGE_PREFIX, annotation_times, find_boundaries, is_trigger
 from .._screen import Screen
 from ._clock import column_triggers
 from ._draft import stack
 
 _CODE = r"^(?:Stimulus/S\s*)?(\d+)$"
-_JOINT = r"(?i)(bad |edge )?boundary|New Segment/.*"
-_NO_MESSAGE = r"(?i)(bad|edge)[_ ].*|boundary|New Segment/.*|gaze_gap|gaze_offscreen|sync_unknown"
 _TRIGGER_COLUMNS = ["onset", "code", "source"]
 
 
@@ -43,7 +42,7 @@ def read_raw_gaze(raw: mne.io.BaseRaw) -> Gaze:
     gaze, annotations = read_eye_channels(raw), raw.annotations
     table = pd.DataFrame(
         {
-            "onset": annotations.onset - raw.first_time,
+            "onset": annotation_times(raw),
             "duration": annotations.duration,
             "text": pd.Series(annotations.description.tolist(), dtype=object),
         }
@@ -53,19 +52,21 @@ def read_raw_gaze(raw: mne.io.BaseRaw) -> Gaze:
     eyes = {stored: split_name(name)[1] for name, stored in find_eye_channels(raw.info).items()}
     table["eye"] = [_find_eye(names, eyes, gaze.eyes) for names in annotations.ch_names]
     codes = table["text"].str.extract(_CODE)[0]
-    is_trigger = codes.notna()
-    triggers = [table.assign(code=codes, source="annotations").loc[is_trigger, _TRIGGER_COLUMNS]]
+    is_code = codes.notna()
+    triggers = [table.assign(code=codes, source="annotations").loc[is_code, _TRIGGER_COLUMNS]]
     for index in mne.pick_types(raw.info, meg=False, stim=True, exclude=()):
         triggers.append(column_triggers(gaze.times, raw.get_data(index)[0], raw.ch_names[index]))
-    is_message = ~is_event & ~is_trigger & ~table["text"].str.fullmatch(_NO_MESSAGE)
-    messages = table.assign(text=table["text"].str.removeprefix("message/"))
-    joints = table["onset"][table["text"].str.fullmatch(_JOINT) & (table["onset"] > 0)]
+    said = [
+        text for text in set(table["text"]) if is_trigger(text) or text.startswith(MESSAGE_PREFIX)
+    ]
+    is_message = table["text"].isin(said) & ~is_event & ~is_code
+    messages = table.assign(text=table["text"].str.removeprefix(MESSAGE_PREFIX))
     return replace(
         gaze,
         triggers=stack(triggers),
         messages=messages.loc[is_message, ["onset", "text"]],
         events=table.assign(kind=kinds).loc[is_event, ["onset", "duration", "kind", "eye"]],
-        breaks=np.unique(joints - 0.5 / raw.info["sfreq"]),
+        breaks=find_boundaries(raw) - 0.5 / raw.info["sfreq"],
     )
 
 

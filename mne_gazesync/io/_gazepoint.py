@@ -7,7 +7,7 @@ import pandas as pd
 
 from .._arrays import Bools, Floats, Ints
 from .._gaze import Gaze
-from ._draft import Draft, parse_date
+from ._draft import Draft, count_samples, parse_date
 from ._format import Format, Options
 from ._sheet import Sheet
 from ._table import Table
@@ -44,7 +44,7 @@ def _read(sheets: list[Sheet], options: Options) -> Gaze:
         kinds = np.array(["", "blink"], object)[(blink > 0).astype(int)]
         draft.add_labelled_events("cyclopean", kinds, blink, {})
     if len(messages) and column + 1 < len(table.names):
-        row = np.cumsum(~is_message)[is_message]
+        row = count_samples(~is_message)[is_message]
         draft.add_messages(messages.numbers(column) * scale, messages.text(column + 1), row)
     draft.add_marker_column(samples.text("user(data)?"), "USER" if len(messages) else None)
     for key in filter(samples.has, (f"ttl{line}" for line in range(7))):

@@ -6,6 +6,7 @@ from itertools import pairwise
 import numpy as np
 import pandas as pd
 
+from .._arrays import Floats
 from .._gaze import Gaze, replace
 from ._draft import stack
 from ._resample import resample
@@ -81,7 +82,7 @@ def _side_by_side(first: Gaze, second: Gaze) -> Gaze:
     """Bring the second's channels to the first's times, and to its own where the first has none."""
     alone = np.isnan(resample(first.times, first.times, second.times))
     times = np.union1d(first.times, second.times[alone])
-    data = {}
+    data: dict[str, Floats] = {}
     for part in (first, second):
         if np.array_equal(part.times, times):
             data |= part.data

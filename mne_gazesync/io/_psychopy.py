@@ -5,7 +5,7 @@ import numpy as np
 from .._arrays import Bools, Floats
 from .._gaze import Gaze
 from ._coordinates import move_origin
-from ._draft import Draft, parse_date, parse_screen
+from ._draft import Draft, count_samples, parse_date, parse_screen
 from ._format import Format, Options
 from ._sheet import Sheet
 from ._table import Table
@@ -37,7 +37,7 @@ def _read_controller(sheets: list[Sheet], options: Options) -> Gaze:
     texts = np.where(others.filled("event"), others.text("event"), others.text(1))
     onsets = others.numbers(column, strict=False) * scale
     # Events follow their block, so the sample before each tells its clock.
-    row = np.cumsum(is_sample)[~is_sample] - (not table.has("event"))
+    row = count_samples(is_sample)[~is_sample] - (not table.has("event"))
     timed = np.isfinite(onsets)
     draft.add_messages(onsets[timed], texts[timed], row[timed].clip(0))
     draft.screen = parse_screen(sheet.setting("(?:recording|display) resolution"))

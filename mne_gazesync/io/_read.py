@@ -17,6 +17,7 @@ from .._files import PathLike
 from .._gaze import Gaze
 from .._screen import Screen
 from ._any_table import ANY_TABLE, check_columns
+from ._asc import read_asc
 from ._bids import read_bids
 from ._bids_files import find_eyes
 from ._coordinates import ORIGINS, PSYCHOPY_UNITS, apply_screen
@@ -183,7 +184,11 @@ def _read_paths(paths: list[Path], format: str, options: Options) -> Gaze:
             within = dataclasses.replace(options, recording=None) if chosen else within
         else:
             sources.append(recognise(path, format, options))
-    return join([_read_group(group, within) for group in _group(sources)])
+    parts = []
+    for group in _group(sources):
+        parts.append(_read_group(group, within))
+        parts[-1].format = group[0].format
+    return join(parts)
 
 
 def _group(sources: list[Source]) -> list[list[Source]]:
@@ -245,8 +250,6 @@ def _read_group(group: list[Source], options: Options) -> Gaze:
         from ._edf import read_edf
 
         return read_edf(path)
-    from ._asc import read_asc
-
     return read_asc(path)
 
 

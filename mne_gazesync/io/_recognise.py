@@ -8,6 +8,7 @@ import pandas as pd
 import pyarrow as pa
 
 from ._any_table import ANY_TABLE, check_columns, locate
+from ._asc import is_asc
 from ._bids_files import is_physio
 from ._eprime import EPRIME
 from ._format import Format, Options
@@ -44,10 +45,6 @@ _NOT_READ = {
     rb"\xd0\xcf\x11\xe0": "is an old Excel file. Save it as .xlsx or .csv.",
 }
 _ASC_HEADER = re.compile(rb"(?im)^\W?\*\* (CONVERTED FROM|TYPE: EDF|VERSION: EYELINK)")
-_ASC_LINE = re.compile(
-    rb"(?im)^(?:(?:MSG|START|INPUT|[SE](?:FIX|SACC|BLINK)[ \t]+[LR])[ \t,;]+\d{3}"
-    rb"|\d+(?:\.\d)?(?:\t *[-\d.]+){3,8}\t[.A-Z]{3,5}$)"
-)
 
 
 class UnknownFormatError(ValueError):
@@ -117,7 +114,7 @@ def _recognise_text(
         sheet = find_header(path.name, source, head, lambda s: _find_layout(s, format))
     if sheet is not None:
         return recognise_sheet(sheet, path, format, options)
-    if may_be_asc and len(_ASC_LINE.findall(head, 0, 65536)) >= 2:
+    if may_be_asc and is_asc(head):
         return Source("eyelink-asc", path)
     if options.columns is None and head.count(b"\n") == 0 and len(head) > 2**20:
         read_utf8(path)  # names the limit of a line's length

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from .._gaze import Gaze
-from ._draft import Draft, choose_recording, parse_date, parse_screen
+from ._draft import Draft, choose_recording, count_samples, parse_date, parse_screen
 from ._format import Format, Options
 from ._numbers import is_number
 from ._sheet import Sheet
@@ -70,7 +70,9 @@ def _add_samples(draft: Draft, table: Table, labelled: bool) -> None:
     columns = [i for i, key in enumerate(table.keys) if key not in ("time", "type", "trial")]
     parts = zip(*(messages.text(i) for i in columns), strict=True)
     texts = _strip_prefix([" ".join(filter(None, cells)) for cells in parts])
-    draft.add_messages(messages.numbers(column) * scale, texts, np.cumsum(is_sample)[is_message])
+    draft.add_messages(
+        messages.numbers(column) * scale, texts, count_samples(is_sample)[is_message]
+    )
 
 
 def _strip_prefix(texts: list[str]) -> Texts:
@@ -132,7 +134,7 @@ def _read_begaze(sheets: list[Sheet], options: Options) -> Gaze:
         if samples.has(key):
             draft.add_marker_column(samples.text(key), samples.title(key))
     texts = np.where(others.filled("content"), others.text("content"), others.text("annot.*name"))
-    row = np.cumsum(is_sample)[~is_sample]
+    row = count_samples(is_sample)[~is_sample]
     draft.add_messages(others.numbers(column) * scale, _strip_prefix(texts.tolist()), row)
     return draft.finish()
 

@@ -5,7 +5,7 @@ import numpy as np
 from .._arrays import Bools, Floats
 from .._gaze import Gaze
 from ._coordinates import to_angles
-from ._draft import Draft, choose_recording, parse_date, parse_screen
+from ._draft import Draft, choose_recording, count_samples, parse_date, parse_screen
 from ._format import Format, Options
 from ._sheet import Sheet
 from ._table import Table, Texts
@@ -44,7 +44,7 @@ def _read(sheets: list[Sheet], options: Options, format: str) -> Gaze:
         ("computertimestamp.*", "us"),
         ("eyetrackertimestamp.*", "us"),
     )
-    draft = Draft(format, stamps, notes)
+    draft = Draft(format, _refine(stamps, samples) if scale == 1e-3 else stamps, notes)
     _add_samples(draft, samples, sheet)
     _add_events(draft, samples)
     onsets = np.empty(len(table))
@@ -80,6 +80,13 @@ def _find_samples(table: Table) -> Bools:
     for column in (*_LOGGED, "sensor", "mousepositionx.*", *_MOTION):
         other |= table.filled(column)
     return ~other | table.filled("gazepoint(left|right)?x.*")
+
+
+def _refine(stamps: Floats, samples: Table) -> Floats:
+    """Restore the digits that whole milliseconds lack, if the tracker's microseconds agree."""
+    fine = samples.numbers("eyetrackertimestamp.*", strict=False) / 1e6
+    offsets = stamps - fine
+    return fine + offsets.max() if np.ptp(offsets) < 1.01e-3 else stamps
 
 
 def _stamp_other_rows(
@@ -174,7 +181,7 @@ def _add_events(draft: Draft, samples: Table) -> None:
 
 
 def _add_logged(draft: Draft, table: Table, onsets: Floats, is_sample: Bools) -> None:
-    row = np.cumsum(is_sample)
+    row = count_samples(is_sample)
     for column, details in _LOGGED.items():
         logged = table.filled(column)
         events, onset, at = table.take(logged), onsets[logged], row[logged]

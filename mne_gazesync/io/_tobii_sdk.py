@@ -4,7 +4,7 @@ import numpy as np
 
 from .._arrays import Bools
 from .._gaze import Gaze
-from ._draft import Draft
+from ._draft import Draft, count_samples
 from ._format import Format, Options
 from ._sheet import Sheet
 from ._table import Table
@@ -55,12 +55,12 @@ def _add_samples(draft: Draft, table: Table) -> float:
         draft.add_aperture(eye, np.where(_is_invalid(samples, f"{eye}eyeopenness"), np.nan, gap))
     draft.add_marker_column(samples.text(_TEXT), None)
     draft.add_possible_markers(samples, _STANDARD)
-    ahead = draft.stamps - samples.numbers("systemtimestamp.*") / 1e6
-    ahead = float(np.nanmedian(ahead)) if np.isfinite(ahead).any() else np.nan
+    offsets = draft.stamps - samples.numbers("systemtimestamp.*") / 1e6
+    ahead = float(np.nanmedian(offsets)) if np.isfinite(offsets).any() else np.nan
     others = table.take(~is_sample)
     onsets = others.numbers(column) * scale
     onsets = np.where(np.isnan(onsets), others.numbers("systemtimestamp.*") / 1e6 + ahead, onsets)
-    draft.add_messages(onsets, others.text(_TEXT), np.cumsum(is_sample)[~is_sample])
+    draft.add_messages(onsets, others.text(_TEXT), count_samples(is_sample)[~is_sample])
     return ahead
 
 
