@@ -1,3 +1,5 @@
-"""Fixation-related potentials."""
+"""Fixation-related potentials: epochs, areas of interest, ocular ICA and deconvolution."""
 
-__all__: list[str] = []
+from ._epochs import make_frp_epochs
+
+__all__ = ["make_frp_epochs"]

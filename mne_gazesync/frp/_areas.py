@@ -1,0 +1,145 @@
+"""Areas of interest: which one a point is in, and the visits to each."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from .._arrays import Bools, Floats, Ints
+from .._screen import Screen
+from ..sync._codes import spell_all
+from ._shapes import SIZES, Circle, Polygon, make_shape
+from ._tables import TableLike, as_text, get_numbers, read_table
+
+BACKGROUND, UNKNOWN_AREA = "background", "unknown"
+IN_NO_AREA, NOT_KNOWN = -1, -2  # in place of an area's row
+_OWN_COLUMNS = ("name", "shape", "unit", "vertices", *SIZES)
+_UNITS = ("px", "deg", "fraction", "au")
+
+
+@dataclass(frozen=True)
+class Areas:
+    """Named outlines. ``when`` has the trial variables' values under which each one applies."""
+
+    names: list[str]
+    shapes: list[Circle | Polygon]
+    units: list[str]
+    when: pd.DataFrame
+
+    def locate(
+        self, x: Floats, y: Floats, unit: str, screen: Screen | None, variables: pd.DataFrame
+    ) -> Ints:
+        """Give the row of the first area that holds each point, IN_NO_AREA or NOT_KNOWN.
+
+        ``variables`` has a row for each point, and the columns of ``when``.
+        """
+        points = {to: _convert(x, y, unit, to, screen) for to in set(self.units)}
+        values = pd.DataFrame({key: as_text(variables[key]) for key in self.when}, range(len(x)))
+        found = np.full(len(x), IN_NO_AREA)
+        groups: dict[tuple[str, ...], dict[tuple[str, ...], list[int]]] = {}
+        for row, cells in enumerate(self.when.to_numpy(object)):
+            keys = tuple(self.when.columns[cells != ""])
+            if keys not in groups:
+                groups[keys] = {}
+                for index, value in enumerate(values[list(keys)].to_numpy(object)):
+                    groups[keys].setdefault(tuple(value), []).append(index)
+            free = np.array(groups[keys].get(tuple(cells[cells != ""]), []), int)
+            free = free[found[free] == IN_NO_AREA]
+            across, down = points[self.units[row]]
+            found[free[self.shapes[row].contains(across[free], down[free])]] = row
+        # Outside the trials, nothing says what was on the screen.
+        used = values[sorted({key for keys in groups for key in keys})]
+        unsure = (used == "").any(axis="columns").to_numpy() & (found == IN_NO_AREA)
+        return np.where(unsure | np.isnan(x + y), NOT_KNOWN, found)
+
+    def name(self, rows: Ints) -> list[str]:
+        """Give the names of what ``locate`` found."""
+        names = [*self.names, UNKNOWN_AREA, BACKGROUND]
+        return [names[row] for row in rows]
+
+    def check_variables(self, trials: pd.DataFrame) -> None:
+        """Raise unless the areas' further columns pick trials from this table."""
+        for key in self.when:
+            if key not in trials:
+                raise ValueError(
+                    f"The column {key!r} of areas is neither one of {list(_OWN_COLUMNS)} nor a "
+                    f"trial variable ({list(trials.columns)}). Drop it, or pass a table that "
+                    "gives each trial's value as trials=."
+                )
+            wanted, present = set(self.when[key]) - {""}, set(as_text(trials[key]))
+            if wanted and not wanted & present:
+                raise ValueError(
+                    f"No area applies to any trial: {key!r} is {sorted(wanted)[:5]} in areas, "
+                    f"and {sorted(present)[:5]} in the trials."
+                )
+
+
+def read_areas(table: TableLike) -> Areas:
+    """Read and check a table of areas of interest."""
+    table = read_table(table, "areas", (*_OWN_COLUMNS, "trial", "trigger"))
+    if "name" not in table:
+        raise ValueError(f"areas needs a column 'name'; it has {list(table.columns)}.")
+    filled = table.reindex(columns=_OWN_COLUMNS)
+    names, kinds, units = (as_text(filled[column]) for column in ("name", "shape", "unit"))
+    units = [unit.lower() or "px" for unit in units]
+    sizes = {column: get_numbers(table, column, "areas") for column in SIZES}
+    outlines = filled["vertices"].astype(object).where(filled["vertices"].notna(), None).tolist()
+    shapes = []
+    for row, name in enumerate(names):
+        try:
+            if name in ("", UNKNOWN_AREA):
+                raise ValueError(f"it needs a name, other than {UNKNOWN_AREA!r}")
+            if units[row] not in _UNITS:
+                raise ValueError(f"unit must be one of {_UNITS}; got {units[row]!r}")
+            own = {column: values[row] for column, values in sizes.items()}
+            shapes.append(make_shape(kinds[row].lower(), own, outlines[row]))
+        except ValueError as error:
+            raise ValueError(f"Row {row + 1} of areas ({name!r}): {error}.") from None
+    keys = [column for column in table if column not in _OWN_COLUMNS]
+    when = pd.DataFrame({key: as_text(table[key]) for key in keys}, table.index, dtype=object)
+    if "trigger" in when:
+        when["trigger"] = spell_all(when["trigger"])
+    return Areas(names, shapes, units, when)
+
+
+def describe_visits(areas: Ints, trials: Ints, durations: Floats, known: Bools) -> pd.DataFrame:
+    """Count the visits to each area within each trial, for fixations in order of time.
+
+    A visit is a run of fixations in one area. A fixation that is not ``known`` ends none.
+    """
+    rows = pd.DataFrame({"area": areas, "trial": trials, "duration": durations})[known]
+    moved = (rows[["area", "trial"]].diff() != 0).any(axis="columns")
+    rows = rows.assign(moved=moved, run=moved.cumsum(), cut=rows["duration"].isna())
+    by_area, by_visit = rows.groupby(["trial", "area"]), rows.groupby("run")
+    visits = {"visit": by_area["moved"].cumsum().astype(float)}
+    for name, group in (("dwell_time", by_visit), ("total_dwell_time", by_area)):
+        visits[name] = group["duration"].transform("sum").mask(group["cut"].transform("any"))
+    described = pd.DataFrame(visits).reindex(range(len(areas)))
+    again = (by_area.cumcount() > 0).reindex(described.index, fill_value=False)
+    described.insert(1, "refixation", again.astype(bool))
+    return described
+
+
+def _convert(
+    x: Floats, y: Floats, unit: str, to: str, screen: Screen | None
+) -> tuple[Floats, Floats]:
+    if unit == "rad":
+        x, y, unit = np.degrees(x), np.degrees(y), "deg"
+    if unit == to:
+        return x, y
+    if "au" in (unit, to):
+        raise ValueError(
+            f"The gaze is in {unit!r} and an area in {to!r}, and arbitrary units cannot be "
+            f"converted. Give the areas in the gaze's unit, with {unit!r} in a column 'unit'."
+        )
+    if screen is None or ("deg" in (unit, to) and not screen.has_geometry):
+        raise ValueError(
+            f"The gaze is in {unit!r} and an area in {to!r}. To convert, pass the display, as in "
+            "screen=Screen((1920, 1080), size=(0.53, 0.30), distance=0.6)."
+        )
+    width, height = screen.resolution
+    if unit != "px":
+        x, y = screen.to_pixels(x, y) if unit == "deg" else (x * width, y * height)
+    if to == "px":
+        return x, y
+    return screen.to_degrees(x, y) if to == "deg" else (x / width, y / height)

@@ -1,0 +1,246 @@
+"""Epochs locked to eye events."""
+
+from numbers import Real
+from typing import Any
+
+import mne
+import numpy as np
+import pandas as pd
+from mne.utils import logger
+
+from .._arrays import Bools, Floats, Ints
+from .._channels import find_eye_channels
+from .._checks import check_option, check_raw, check_type
+from .._gaze import EVENT_KINDS, Gaze
+from .._screen import Screen
+from ..events._signals import get_signal
+from ..events._spans import overlaps
+from ._areas import BACKGROUND, UNKNOWN_AREA
+from ._metadata import EventDescriber
+from ._tables import TableLike
+from ._timeline import find_cuts, find_event_names, find_spans, is_bad, to_samples
+from ._trials import TriggerCodes
+
+
+@mne.verbose
+def make_frp_epochs(
+    raw: mne.io.BaseRaw,
+    tmin: float = -0.2,
+    tmax: float = 0.8,
+    *,
+    event: str = "fixation",
+    areas: TableLike | None = None,
+    trials: TableLike | None = None,
+    triggers: TriggerCodes | None = None,
+    max_missing: float | None = None,
+    screen: Screen | None = None,
+    baseline: tuple[float | None, float | None] | None = (None, 0),
+    picks: Any = None,
+    preload: bool = False,
+    reject: dict[str, Any] | None = None,
+    flat: dict[str, Any] | None = None,
+    proj: bool | str = True,
+    decim: int = 1,
+    reject_tmin: float | None = None,
+    reject_tmax: float | None = None,
+    detrend: int | None = None,
+    reject_by_annotation: bool = True,
+    verbose: bool | str | int | None = None,
+) -> mne.Epochs:
+    """Cut epochs at the onsets of fixations, saccades or blinks.
+
+    Parameters
+    ----------
+    raw : mne.io.Raw
+        With eye channels and annotations, as from :func:`add_gaze` or
+        :func:`mne.io.read_raw_eyelink`.
+    tmin, tmax : float
+        The start and end of an epoch, in seconds from the event's onset.
+    event : "fixation" | "saccade" | "blink"
+        What to lock to. An event that cropping or a boundary has cut gives no epoch.
+    areas : DataFrame | path-like | None
+        Areas of interest, one to a row: a ``name``, and ``x``, ``y``, ``radius`` (a circle),
+        ``x``, ``y``, ``width``, ``height`` or ``left``, ``top``, ``right``, ``bottom`` (a
+        rectangle), or ``vertices`` (a polygon). ``unit`` is ``"px"`` unless it says ``"deg"``.
+        A column ``trial``, ``trigger`` or of any trial variable limits an area to those trials.
+        Where areas overlap, the first row counts. The epochs are named for their area, or
+        ``"background"``, or ``"unknown"`` if the position or the trial is not known.
+    trials : DataFrame | path-like | None
+        A row for each trial, whose columns join the metadata. Rows go with the triggers in order,
+        unless a column ``onset`` (and optionally ``duration``) gives seconds as in ``raw.times``.
+    triggers : list of int | list of str | None
+        The codes of the EEG triggers that count, as the preceding trigger and as the start of a
+        trial. By default, all.
+    max_missing : float | None
+        Drop the epochs in which a larger share of the gaze, from 0 to 1, is missing.
+    screen : Screen | None
+        The display, for degrees. By default, the one that :func:`add_gaze` stored.
+    baseline : tuple | None
+        As for :class:`mne.Epochs`, but the default is no correction if ``tmin`` is 0 or later.
+        Eye channels are never corrected.
+    picks : str | array-like | slice | None
+        The channels to keep; by default all. If ``raw`` has projectors, eye channels are left
+        out, since MNE would spread their NaN to every channel.
+    preload : bool
+        Whether to hold the epochs in memory.
+    reject, flat : dict | None
+        Limits of the peak-to-peak amplitude for each channel type, as for :class:`mne.Epochs`.
+    proj : bool | "delayed"
+        Whether to apply projectors, as for :class:`mne.Epochs`.
+    decim : int
+        Keep one sample in so many, without filtering.
+    reject_tmin, reject_tmax : float | None
+        The part of the epoch, in seconds, that ``reject``, ``flat`` and annotations apply to.
+    detrend : 0 | 1 | None
+        Remove each epoch's mean or its linear trend.
+    reject_by_annotation : bool
+        Drop the epochs that span a boundary or overlap an annotation that starts with ``BAD``,
+        such as ``BAD_blink``. Blinks do not reject epochs that are locked to blinks.
+    verbose : bool | str | int | None
+        MNE's log level.
+
+    Returns
+    -------
+    epochs : mne.Epochs
+        Bad epochs are dropped already, with the reasons in ``drop_log``. ``metadata`` has a row
+        for each of the others; :ref:`frp-metadata` lists its columns.
+    """
+    check_raw(raw)
+    check_option("event", event, EVENT_KINDS)
+    check_window(tmin, tmax)
+    if event == "blink" and areas is not None:
+        raise ValueError("A blink has no position. With areas, lock to 'fixation' or 'saccade'.")
+    describer = EventDescriber(raw, areas, trials, triggers, screen)
+    _check_max_missing(max_missing, describer.gaze)
+    metadata = describer.describe_eye_events(event)
+    describer.warn_if_unmeasured()
+    metadata = metadata[metadata["duration"].notna()].reset_index(drop=True)
+    if metadata.empty:
+        raise ValueError(f"The Raw has no {event} that cropping or a boundary has not cut.")
+    samples = to_samples(raw, metadata["onset"])
+    first, last = to_samples(raw, np.array([tmin, tmax]))
+    metadata["gaze_missing"] = share_missing(describer.gaze, samples + first, samples + last + 1)
+    event_id = {event: 1}
+    if describer.areas is not None:
+        event_id = _number_areas(describer.areas.names, metadata["area"])
+    ids = np.ones_like(samples) if areas is None else metadata["area"].map(event_id).to_numpy(int)
+
+    epochs = mne.Epochs(
+        raw,
+        np.column_stack([samples + raw.first_samp, np.zeros_like(samples), ids]),
+        event_id,
+        tmin,
+        tmax,
+        baseline=None if first >= 0 and _is_default(baseline) else baseline,
+        picks=_keep_nan_from_projectors(raw, picks, proj),
+        reject=reject,
+        flat=flat,
+        proj=proj,
+        decim=decim,
+        reject_tmin=reject_tmin,
+        reject_tmax=reject_tmax,
+        detrend=detrend,
+        on_missing="ignore",
+        reject_by_annotation=reject_by_annotation and event != "blink",
+        metadata=metadata,
+    )
+    if reject_by_annotation:
+        start = tmin if reject_tmin is None else reject_tmin
+        stop = tmax if reject_tmax is None else reject_tmax
+        for reason, bad in _find_unrejected(raw, samples, start, stop, event == "blink").items():
+            _drop(epochs, bad, reason)
+    if max_missing is not None:
+        _drop(epochs, metadata["gaze_missing"].to_numpy() > max_missing, "gaze_missing")
+    if len(epochs.events):
+        return epochs.load_data() if preload else epochs.drop_bad()
+    raise ValueError(
+        f"No epoch is left: all {len(metadata)} were dropped for "
+        f"{sorted({reason for reasons in epochs.drop_log for reason in reasons})}. "
+        "Loosen max_missing, or shorten the epochs."
+    )
+
+
+def check_window(tmin: float, tmax: float) -> None:
+    """Raise unless these are the ends of a window in seconds."""
+    check_type("tmin", tmin, Real, "a number of seconds")
+    check_type("tmax", tmax, Real, "a number of seconds")
+    if not -np.inf < tmin <= tmax < np.inf:
+        raise ValueError(f"tmin and tmax must be finite seconds, in order; got {tmin} and {tmax}.")
+
+
+def share_missing(gaze: Gaze | None, starts: Ints, stops: Ints) -> Floats:
+    """Give the share of each span of samples in which neither eye was tracked."""
+    signals = (get_signal(gaze, name) for name in ("xpos", "ypos", "pupil", "openness") if gaze)
+    values = next((values for values in signals if values is not None), None)
+    if values is None:
+        return np.full(len(starts), np.nan)
+    seen = np.r_[0, np.cumsum(~np.isnan(values))]
+    return 1 - (seen.take(stops, mode="clip") - seen.take(starts, mode="clip")) / (stops - starts)
+
+
+def _is_default(baseline: Any) -> bool:
+    return isinstance(baseline, tuple) and baseline == (None, 0)
+
+
+def _check_max_missing(max_missing: float | None, gaze: Gaze | None) -> None:
+    if max_missing is None:
+        return
+    check_type("max_missing", max_missing, Real, "a share from 0 to 1, or None")
+    if not 0 <= max_missing <= 1:
+        raise ValueError(f"max_missing must be a share from 0 to 1; got {max_missing}.")
+    if gaze is None:
+        raise ValueError(
+            "max_missing needs the eye channels. Keep them in the Raw, and pass picks='eeg' here."
+        )
+
+
+def _number_areas(names: list[str], found: pd.Series) -> dict[str, int]:
+    """Give ids that depend on the table alone, so that all participants share them."""
+    ordered = [BACKGROUND, *sorted(set(names) - {BACKGROUND})]
+    ordered += [UNKNOWN_AREA] * bool((found == UNKNOWN_AREA).any())
+    return {name: number for number, name in enumerate(ordered, 1)}
+
+
+def _keep_nan_from_projectors(raw: mne.io.BaseRaw, picks: Any, proj: bool | str) -> Any:
+    """Leave eye channels out where MNE would multiply all channels by one matrix."""
+    eye_channels = set(find_eye_channels(raw.info).values())
+    if not (eye_channels and raw.info["projs"] and (proj or raw.proj)):
+        return picks
+    names = raw.ch_names if picks is None else pick_names(raw.info, picks)
+    others = [name for name in names if name not in eye_channels]
+    if len(others) in (0, len(names)):
+        return picks
+    if picks is not None:
+        raise ValueError(
+            "MNE's projection would spread the NaN in the eye channels to every channel. Pick "
+            "the eye channels and the others in separate calls, or remove the projectors."
+        )
+    logger.info("Leaving out the eye channels, whose NaN the projection would spread")
+    return others
+
+
+def pick_names(info: mne.Info, picks: Any) -> list[str]:
+    """Give the names of the channels that MNE's ``picks`` selects."""
+    with mne.use_log_level("error"):
+        return list(mne.EvokedArray(np.zeros((info["nchan"], 1)), info).pick(picks).ch_names)
+
+
+def _find_unrejected(
+    raw: mne.io.BaseRaw, samples: Ints, tmin: float, tmax: float, locked_to_blinks: bool
+) -> dict[str, Bools]:
+    """Mark, under each reason, the bad epochs that MNE would keep."""
+    sfreq = raw.info["sfreq"]
+    starts, stops = (samples + to_samples(raw, np.array([[tmin], [tmax]]))) / sfreq
+    cuts = find_cuts(raw) - 0.5 / sfreq
+    found = {"boundary": overlaps(starts, stops, cuts, cuts)}
+    if locked_to_blinks:  # MNE's own rejection is off, since it would drop them all
+        names = set(raw.annotations.description.tolist()) - set(find_event_names(raw))
+        for name in sorted(filter(is_bad, names)):
+            found[name] = overlaps(starts, stops + 1 / sfreq, *find_spans(raw, name.__eq__))
+    return found
+
+
+def _drop(epochs: mne.Epochs, bad: Bools, reason: str) -> None:
+    if (indices := np.flatnonzero(bad[epochs.selection])).size:
+        epochs.drop(indices, reason, verbose="warning")
+        logger.info(f"Dropped {len(indices)} epochs for {reason}")

@@ -1,0 +1,186 @@
+"""What is known of each event: the epochs' metadata, and the predictors of a regression."""
+
+from functools import cached_property
+
+import mne
+import numpy as np
+import pandas as pd
+from mne.utils import warn
+
+from .._arrays import Floats, Ints
+from .._channels import find_eye_channels
+from .._checks import check_type
+from .._gaze import Gaze
+from .._screen import Screen
+from ..events._measure import MEASURES, measure_events
+from ..io._from_raw import read_eye_channels
+from ._areas import NOT_KNOWN, describe_visits, read_areas
+from ._tables import TableLike
+from ._timeline import find_cuts, is_interrupted, read_eye_events
+from ._trials import TriggerCodes, find_preceding, find_trial, read_trials, read_triggers
+
+# Seconds between a saccade and its fixation: an oscillation, or a sample at 30 Hz, but no blink.
+_SETTLING = 0.05
+_OF_THE_SACCADE = ("amplitude", "direction", "duration", "peak_velocity")
+# A trial variable with one of these names gets the prefix "trial_".
+_TAKEN = (
+    *("onset", "duration", "x", "y", "pupil", "amplitude_unit", "gaze_missing"),
+    *(f"saccade_{name}" for name in _OF_THE_SACCADE),
+    *("trigger", "time_since_trigger", "rank"),
+    *("area", "area_index", "visit", "refixation", "dwell_time", "total_dwell_time"),
+    "index",  # MNE saves the metadata's index under this name
+)
+
+
+class EventDescriber:
+    """Reads a Raw's gaze, triggers, trials and areas once, and describes its events with them."""
+
+    def __init__(
+        self,
+        raw: mne.io.BaseRaw,
+        areas: TableLike | None,
+        trials: TableLike | None,
+        triggers: TriggerCodes | None,
+        screen: Screen | None,
+    ) -> None:
+        check_type("screen", screen, (Screen, type(None)), "a Screen or None")
+        self.raw, self._screen = raw, screen
+        self.areas = None if areas is None else read_areas(areas)
+        self.triggers = read_triggers(raw, triggers)
+        self.trials = None if trials is None else read_trials(raw, trials, self.triggers)
+        if self.areas is not None:
+            if self.trials is None and "trial" in self.areas.when:
+                self.trials = self._number_trials(self.areas.when["trial"])
+            variables = pd.DataFrame({"trigger": self.triggers["code"]})
+            if self.trials is not None:
+                own = self.trials.drop(columns="trigger", errors="ignore")
+                variables = pd.concat([variables, own], axis="columns")
+            self.areas.check_variables(variables)
+
+    @cached_property
+    def gaze(self) -> Gaze | None:
+        """The eye channels, if there are any."""
+        if not find_eye_channels(self.raw.info):
+            return None
+        return read_eye_channels(self.raw, self._screen)
+
+    @cached_property
+    def eye_events(self) -> pd.DataFrame:
+        """Every eye event with its measures. The duration of one that was cut is missing."""
+        events = read_eye_events(self.raw, self.gaze)
+        if self.gaze is None:
+            events = events.assign(**dict.fromkeys(MEASURES, np.nan), amplitude_unit=None)
+        else:
+            events = measure_events(self.gaze, events)
+        ends = events["onset"] + events["duration"]
+        cut = ~(events["onset_recorded"] & events["end_recorded"])
+        events.loc[cut, list(_OF_THE_SACCADE)] = np.nan
+        return events.assign(end=ends)
+
+    def describe_eye_events(self, kind: str) -> pd.DataFrame:
+        """Give a row for each fixation, saccade or blink whose onset was recorded."""
+        events = self.eye_events[self.eye_events["kind"] == kind].reset_index(drop=True)
+        if not events["onset_recorded"].any():
+            raise ValueError(
+                f"The Raw has no {kind} annotations{' that are whole' if len(events) else ''}. "
+                "add_gaze makes them, and so does annotate_eye_events where there are eye "
+                "channels. Picking channels deletes the annotations that are tied to the others."
+            )
+        table = events[["onset", "duration"]].copy()
+        if kind == "fixation":
+            table[["x", "y", "pupil"]] = events[["x", "y", "pupil"]]
+        elif kind == "saccade":
+            table[["x", "y"]] = events[["end_x", "end_y"]]
+        if kind != "blink":
+            saccades = events if kind == "saccade" else self._find_incoming_saccades()
+            for name in _OF_THE_SACCADE:
+                table[f"saccade_{name}"] = saccades[name].to_numpy()
+            table["amplitude_unit"] = events["amplitude_unit"]
+        table = self.add_trials(table)
+        if self.areas is not None and kind != "blink":
+            table = self._add_areas(table, with_visits=kind == "fixation")
+        return table[events["onset_recorded"]].reset_index(drop=True)
+
+    def add_trials(self, table: pd.DataFrame) -> pd.DataFrame:
+        """Add the preceding trigger and the trial's variables to events in order of ``onset``."""
+        onsets = table["onset"].to_numpy(float)
+        index = find_preceding(self.raw, self.triggers["onset"].to_numpy(float), onsets)
+        before = self.triggers.reindex(index)
+        table = table.assign(
+            trigger=before["code"].to_numpy(),
+            time_since_trigger=np.maximum(onsets - before["onset"].to_numpy(float), 0),
+            rank=np.where(index < 0, np.nan, pd.Series(index).groupby(index).cumcount() + 1),
+        )
+        if self.trials is None:
+            return table
+        variables = self._variables(onsets)
+        variables.columns = [f"trial_{name}" if name in _TAKEN else name for name in variables]
+        if variables.columns.has_duplicates:
+            twice = variables.columns[variables.columns.duplicated()][0]
+            raise ValueError(f"Two columns of trials would be named {twice!r}. Rename that one.")
+        return pd.concat([table, variables], axis="columns")
+
+    def warn_if_unmeasured(self) -> None:
+        """Say so if there are no eye channels to take measures from."""
+        if self.gaze is None:
+            warn(
+                "The Raw has no eye channels, so positions, amplitudes, directions and the share "
+                "of missing gaze are NaN, and blinks are not rejected if picking deleted their "
+                "annotations. Keep the eye channels in the Raw, and pass picks='eeg' here."
+            )
+
+    def _number_trials(self, wanted: pd.Series) -> pd.DataFrame:
+        numbers = pd.to_numeric(wanted[wanted != ""], errors="coerce")
+        count = len(self.triggers)
+        if len(numbers) and not (numbers.between(1, count).all() and numbers.max() == count):
+            raise ValueError(
+                f"The trials in areas run from {wanted.iloc[0]!r} to {wanted.iloc[-1]!r}, but the "
+                f"Raw's {count} triggers start trials 1 to {count}. Name the triggers that start "
+                "a trial with triggers=, or pass a table with the columns 'trial' and 'onset' as "
+                "trials=."
+            )
+        return pd.DataFrame({"trial": np.arange(1, count + 1), "onset": self.triggers["onset"]})
+
+    def _variables(self, onsets: Floats) -> pd.DataFrame:
+        if self.trials is None:
+            return pd.DataFrame(index=range(len(onsets)))
+        return self.trials.reindex(self._trial_rows(onsets)).reset_index(drop=True)
+
+    def _trial_rows(self, onsets: Floats) -> Ints:
+        return find_trial(self.raw, self.triggers if self.trials is None else self.trials, onsets)
+
+    def _find_incoming_saccades(self) -> pd.DataFrame:
+        """Give a row for each fixation: the saccade that led straight to it, or missing values."""
+        moves = self.eye_events[self.eye_events["kind"] != "blink"]
+        is_fixation = (moves["kind"] == "fixation").to_numpy()
+        before, onsets = moves.shift()[is_fixation], moves["onset"].to_numpy()[is_fixation]
+        direct = (before["kind"] == "saccade") & (onsets - before["end"] < _SETTLING)
+        direct &= ~is_interrupted(self.raw, before["onset"].to_numpy(), onsets)
+        return before[list(_OF_THE_SACCADE)].where(direct, axis="index")
+
+    def _add_areas(self, table: pd.DataFrame, with_visits: bool) -> pd.DataFrame:
+        if self.areas is None or self.gaze is None or table[["x", "y"]].isna().all().any():
+            raise ValueError(
+                "Areas of interest need the gaze's x and y, which the Raw lacks. Keep the eye "
+                "channels in the Raw, and pass picks='eeg' here."
+            )
+        onsets, x, y = table[["onset", "x", "y"]].to_numpy(float).T
+        variables = self._variables(onsets).assign(trigger=table["trigger"])
+        rows = self.areas.locate(x, y, self.gaze.unit, self.gaze.screen, variables)
+        if (rows < 0).all():
+            warn(
+                f"No gaze falls in any area. The gaze is in {self.gaze.unit!r}, with its median "
+                f"at ({np.nanmedian(x):.4g}, {np.nanmedian(y):.4g}). Pixels count from the top "
+                "left corner, degrees from the centre, and y grows downwards."
+            )
+        table = table.assign(
+            area=self.areas.name(rows), area_index=np.where(rows < 0, np.nan, rows)
+        )
+        if not with_visits:
+            return table
+        # Each stretch between trials or boundaries counts its visits on its own.
+        trial = np.diff(self._trial_rows(onsets), prepend=-1) != 0
+        trial |= np.diff(np.searchsorted(find_cuts(self.raw) - 1e-3, onsets), prepend=0) != 0
+        durations = table["duration"].to_numpy()
+        visits = describe_visits(rows, trial.cumsum(), durations, rows != NOT_KNOWN)
+        return pd.concat([table, visits], axis="columns")

@@ -1,0 +1,102 @@
+"""A user's small table, from a DataFrame or from a file that a spreadsheet saved."""
+
+import csv
+import io
+import os
+from collections.abc import Collection
+from pathlib import Path
+from typing import TypeAlias
+
+import numpy as np
+import pandas as pd
+
+from .._arrays import Floats
+from .._checks import check_type
+from .._files import PathLike
+from ..io._feedback import warn_of
+from ..io._text import read_start, read_utf8
+from ..io._workbook import read_workbook
+
+TableLike: TypeAlias = pd.DataFrame | PathLike
+_ZIP = b"PK\x03\x04"
+_NO_NUMBER = ("n/a", "na", "nan", "#n/a", "none")
+
+
+def read_table(table: TableLike, name: str, known: Collection[str]) -> pd.DataFrame:
+    """Give a copy with rows counted from 0, and the ``known`` columns spelled in small letters."""
+    check_type(name, table, (pd.DataFrame, str, os.PathLike), "a DataFrame or the path of a table")
+    if not isinstance(table, pd.DataFrame):
+        table = _read_file(Path(table).expanduser())
+    unnamed = all(level is None or level in table for level in table.index.names)
+    table = table.reset_index(drop=unnamed)
+    titles = [str(title).strip() for title in table]
+    table.columns = [title.lower() if title.lower() in known else title for title in titles]
+    if table.columns.has_duplicates:
+        repeated = table.columns[table.columns.duplicated()][0]
+        raise ValueError(f"{name} has two columns named {repeated!r}. Rename one.")
+    if table.empty:
+        raise ValueError(f"{name} has no rows.")
+    return table
+
+
+def get_numbers(table: pd.DataFrame, column: str, name: str) -> Floats:
+    """Give a column as floats: NaN for an empty cell, or throughout if there is no such column."""
+    if column not in table:
+        return np.full(len(table), np.nan)
+    numbers = pd.to_numeric(table[column], errors="coerce").to_numpy(float, na_value=np.nan)
+    wrong = np.flatnonzero(~np.isfinite(numbers) & table[column].notna().to_numpy())
+    if len(wrong) or table[column].dtype.kind in "mM":
+        row = wrong[0] if len(wrong) else 0
+        raise ValueError(
+            f"The column {column!r} of {name} must hold numbers, but row {row + 1} has "
+            f"{table[column].iloc[row]!r}."
+        )
+    return numbers
+
+
+def as_text(values: pd.Series) -> list[str]:
+    """Spell cells so that 3, 3.0 and "3" agree. An empty cell gives ""."""
+    return [
+        "" if empty else f"{cell:.15g}" if isinstance(cell, float) else str(cell).strip()
+        for cell, empty in zip(values, values.isna(), strict=True)
+    ]
+
+
+def _read_file(path: Path) -> pd.DataFrame:
+    notes: list[str] = []
+    content = read_workbook(path) if read_start(path)[:4] == _ZIP else read_utf8(path, notes)
+    text = content.decode().lstrip("\n")
+    warn_of(notes)
+    header, _, body = text.partition("\n")
+    if header.lower().startswith("sep="):  # Excel's hint
+        text, header = body, body.partition("\n")[0]
+    separator = max("\t;,", key=header.count)
+    try:
+        rows = list(csv.reader(io.StringIO(text), delimiter=separator, strict=True))
+    except csv.Error as error:
+        raise ValueError(f"{path.name} is not a table that can be read: {error}.") from None
+    rows = [[cell.strip() for cell in row] for row in rows if "".join(row).strip()]
+    titles, *rows = rows or [[]]
+    for number, row in enumerate(rows, 1):
+        if any(row[len(titles) :]):
+            raise ValueError(
+                f"Row {number} of {path.name} has more cells than the header's {len(titles)}. "
+                f"Put quotes around a cell that holds {separator!r}."
+            )
+    cells = [(row + [""] * len(titles))[: len(titles)] for row in rows]
+    table = pd.DataFrame(cells, columns=range(len(titles)), dtype=object)
+    table = pd.DataFrame({i: _convert(table[i]) for i, title in enumerate(titles) if title})
+    return table.set_axis([title for title in titles if title], axis="columns")
+
+
+def _convert(cells: pd.Series) -> pd.Series:
+    """Give a column as numbers or truth values if all of its cells are, else as text."""
+    cells = cells.where(cells != "")
+    small = cells.fillna("n/a").astype(str).str.lower()
+    if small.isin(["true", "false"]).all():
+        return small == "true"
+    blank = small.isin(_NO_NUMBER)
+    numbers = pd.to_numeric(small.str.replace(",", ".").where(~blank), errors="coerce")
+    if (numbers.notna() | blank).all() and (numbers.notna().any() or cells.isna().all()):
+        return numbers
+    return cells.where(small != "n/a")

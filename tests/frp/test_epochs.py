@@ -1,0 +1,180 @@
+import mne
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose, assert_array_equal
+
+from mne_gazesync import Screen, make_frp_epochs
+
+
+def every_epoch(raw, **options):
+    return make_frp_epochs(raw, -0.05, 0.1, reject_by_annotation=False, **options)
+
+
+def test_metadata_describe_the_fixation_and_its_saccade(raw):
+    table = every_epoch(raw).metadata.set_index("onset")
+    assert_allclose(table.index, np.arange(1, 11) * 0.5)  # the first and last are cut
+    assert_allclose(table.loc[0.5, ["x", "y", "duration"]].astype(float), [200, 400, 0.45])
+    assert table.loc[0.5, "saccade_amplitude"] == pytest.approx(np.degrees(np.arctan(0.15 / 0.6)))
+    assert_allclose(table.loc[[0.5, 1.5, 4.0], "saccade_direction"], [180, 1, -45], atol=0.1)
+    assert table.loc[0.5, "saccade_duration"] == pytest.approx(0.05)
+    assert set(table["amplitude_unit"]) == {"deg"}
+
+
+def test_no_incoming_saccade_after_a_blink_or_gap(raw):
+    raw.annotations.append(3.97, 0.02, "gaze_gap")
+    table = every_epoch(raw).metadata.set_index("onset")
+    missing = table.filter(like="saccade_").isna()
+    assert missing.index[missing.any(axis=1)].tolist() == [2.5, 4.0]
+    assert missing.loc[[2.5, 4.0]].all(axis=None)
+
+
+def test_the_preceding_trigger_with_time_and_rank(raw):
+    table = every_epoch(raw).metadata
+    assert table["trigger"].tolist() == ["1"] * 5 + ["2"] * 5
+    assert table["rank"].tolist() == [1, 2, 3, 4, 5] * 2
+    assert_allclose(table["time_since_trigger"], [0.1, 0.6, 1.1, 1.6, 2.1] * 2)
+    table = every_epoch(raw, triggers=[2]).metadata
+    assert_array_equal(table["rank"], [np.nan] * 5 + [1, 2, 3, 4, 5])
+    with pytest.raises(ValueError, match=r"none of the triggers 7.*1 \(1×\)"):
+        every_epoch(raw, triggers=7)
+
+
+def test_missing_gaze_is_measured_and_rejects(raw):
+    epochs = every_epoch(raw)
+    assert_allclose(epochs.metadata["gaze_missing"], np.eye(10)[4] * 10 / 31)
+    assert len(every_epoch(raw, max_missing=0.33)) == 10
+    assert every_epoch(raw, max_missing=0.3).drop_log[4] == ("gaze_missing",)
+
+
+def test_the_defaults_average_and_plot(raw):
+    epochs = make_frp_epochs(raw.set_montage("easycap-M1"))
+    assert type(epochs) is mne.Epochs
+    assert len(epochs) == len(epochs.metadata) == len(epochs.get_data()) == 8
+    assert epochs.drop_log[3] == epochs.drop_log[4] == ("BAD_blink",)
+    assert abs(epochs.get_data("eeg", tmax=0.001).mean()) < 1e-7
+    assert epochs.get_data("xpos_left").min() >= 200
+    epochs.average().plot(show=False)
+
+
+def test_mne_options_pass_through(raw):
+    raw[1, 110] = 1e-3
+    options = {"reject": {"eeg": 1e-4}, "picks": ["Cz"], "baseline": None, "preload": True}
+    epochs = every_epoch(raw, **options)
+    assert epochs.preload
+    assert epochs.drop_log[0] == ("Cz",)
+    assert_array_equal(epochs.get_data()[0, 0], raw.get_data("Cz")[0, 190:221])
+    assert len(every_epoch(raw, reject_tmax=0.02, **options)) == 10
+    assert make_frp_epochs(raw, 0, 0.3).baseline is None
+
+
+def test_a_projector_does_not_spread_nan(raw):
+    raw.set_eeg_reference(projection=True)
+    epochs = every_epoch(raw)
+    assert_allclose(epochs.get_data().sum(axis=1), 0, atol=1e-18)
+    with pytest.raises(ValueError, match="spread the NaN"):
+        every_epoch(raw, picks=["eeg", "eyegaze"])
+    assert len(every_epoch(raw, picks="eyegaze").ch_names) == 2
+
+
+@pytest.mark.parametrize("dated", [False, True])
+@pytest.mark.parametrize("saved", [False, True])
+def test_cropping_gives_no_false_onset(raw, dated, saved, tmp_path):
+    raw.set_meas_date(1_700_000_000 if dated else None).crop(1.2, 4.7)
+    if saved:
+        raw.save(tmp_path / "cropped_raw.fif")
+        raw = mne.io.read_raw_fif(tmp_path / "cropped_raw.fif")
+    epochs = make_frp_epochs(raw, 0, 0.1, reject_by_annotation=False)
+    assert epochs.events[:, 0].tolist() == [300, 400, 500, 600, 700, 800]
+    assert_allclose(epochs.metadata["x"], [800, 200, 500, 800, 200, 500])
+    assert epochs.metadata["trigger"].isna().tolist() == [True] * 3 + [False] * 3
+
+
+def test_nothing_carries_across_a_join(raw):
+    joined = mne.concatenate_raws([raw.copy().crop(0, 1.2), raw.copy().crop(3.47)])
+    table = make_frp_epochs(joined, 0, 0.1).metadata
+    assert_allclose(table["x"], [200, 200, 500, 800, 500])
+    assert table["saccade_amplitude"].isna().tolist() == [False, True, False, False, False]
+    assert table["trigger"].isna().tolist() == [False] + [True] * 4
+
+
+def test_an_epoch_across_a_pause_is_dropped(raw):
+    raw.annotations.append(1.2, 0, "New Segment/")
+    epochs = make_frp_epochs(raw)
+    assert epochs.drop_log[0] == ("boundary",)
+    assert epochs.metadata["onset"].iloc[0] == 1.5
+
+
+def test_a_resampled_crop_gives_no_false_onset(raw):
+    raw.crop(1.215).pick("eeg").resample(64)
+    with pytest.warns(RuntimeWarning, match="no eye channels"):
+        epochs = make_frp_epochs(raw, 0, 0.1)
+    assert_allclose(epochs.events[:, 0] / 64, np.arange(3, 11) * 0.5)
+
+
+def test_without_eye_channels_measures_are_missing(raw):
+    with pytest.warns(RuntimeWarning, match="no eye channels"):
+        table = every_epoch(raw.pick("eeg")).metadata
+    assert table[["x", "saccade_amplitude", "gaze_missing"]].isna().all(axis=None)
+    assert table["saccade_duration"].isna().tolist() == [False] * 4 + [True] + [False] * 5
+    with pytest.raises(ValueError, match="max_missing needs the eye channels"):
+        every_epoch(raw, max_missing=0.1)
+
+
+def test_locking_to_saccades(raw):
+    table = every_epoch(raw, event="saccade")["saccade"].metadata
+    assert len(table) == 10
+    assert_allclose(table.iloc[0][["onset", "x", "saccade_direction"]].tolist(), [0.45, 200, 180])
+
+
+@pytest.mark.parametrize("name", ["BAD_blink", "blink", "BAD_eyeblink"])
+def test_blinks_do_not_reject_their_own_epochs(raw, name):
+    raw.annotations.append([2.46, 4.2], 0.1, ["BAD_blink"] * 2, [["xpos_left"]] * 2)
+    raw.annotations.append(4.4, 0.1, "BAD_muscle")
+    raw.annotations.rename({"BAD_blink": name})
+    epochs = make_frp_epochs(raw, event="blink")
+    assert epochs.drop_log == ((), ("BAD_muscle",))
+    assert epochs.metadata["duration"].tolist() == [pytest.approx(0.11)]
+
+
+def test_a_screen_given_later_sets_the_degrees(raw):
+    table = every_epoch(raw, screen=Screen((1000, 800), (0.5, 0.4), 0.15)).metadata
+    assert table["saccade_amplitude"].iloc[0] == pytest.approx(45)
+
+
+@pytest.mark.filterwarnings("ignore:The inplace keyword")  # MNE's use of pandas
+def test_each_eyes_fixations_count_once(simulate, tmp_path):
+    session, _ = simulate(20, gaze_sfreq=500)
+    raw = mne.io.read_raw_eyelink(session.save(tmp_path)[1])
+    table = every_epoch(raw, screen=session.gaze.screen).metadata
+    true = session.events.query("kind == 'fixation'")
+    assert len(true) - 2 <= len(table) <= len(true)
+    true = true.iloc[: len(table)]
+    assert_allclose(np.diff(table["onset"]), np.diff(true["onset"]), atol=0.01)
+    assert_allclose(table["saccade_amplitude"], true["saccade_amplitude"], atol=0.5)
+
+
+@pytest.mark.filterwarnings("ignore:The inplace keyword")  # MNE's use of pandas
+def test_epochs_survive_saving(raw, tmp_path):
+    epochs = every_epoch(raw)
+    epochs.save(tmp_path / "frp-epo.fif")
+    again = mne.read_epochs(tmp_path / "frp-epo.fif")
+    assert len(again["trigger == '2' and rank > 1 and saccade_amplitude > 1"]) == 4
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ({"event": "fix"}, "event must be one of"),
+        ({"tmin": 1}, "in order"),
+        ({"max_missing": 20}, "from 0 to 1"),
+        ({"tmin": -6, "tmax": 6, "max_missing": 0}, "No epoch is left"),
+    ],
+)
+def test_bad_options_are_named(raw, options, message):
+    with pytest.raises(ValueError, match=message):
+        make_frp_epochs(raw, **options)
+
+
+def test_a_raw_without_events_gets_a_remedy(raw):
+    with pytest.raises(ValueError, match="annotate_eye_events"):
+        make_frp_epochs(raw.set_annotations(None))
