@@ -1,3 +1,8 @@
 """The map between the two clocks."""
 
-__all__: list[str] = []
+from ._error import SyncError
+from ._fit import fit_sync
+from ._quality import SyncQuality
+from ._sync import Sync, read_sync
+
+__all__ = ["Sync", "SyncError", "SyncQuality", "fit_sync", "read_sync"]

@@ -1,0 +1,118 @@
+"""Aligning two lists of coded events, be they triggers, blinks or saccades."""
+
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+import pandas as pd
+
+from .._arrays import Floats, Ints, nearest
+from ._codes import Codes
+from ._error import Refusal
+from ._match import Match, match_trains
+from ._record import EVENT_COLUMNS, Record
+from ._segments import eeg_bounds
+from ._steps import Marks
+from ._trains import Timing, Trains
+
+_TRANSIENT = 0.01  # seconds: a port that is settling shows a false code this close to a true one
+
+
+@dataclass(frozen=True)
+class Side:
+    """One device's events, in any order, and where its recording is discontinuous."""
+
+    times: Floats
+    codes: Codes
+    breaks: Floats = field(default_factory=lambda: np.empty(0))
+    gaps: Floats = field(default_factory=lambda: np.empty((0, 2)))
+
+    def in_order(self) -> "Side":
+        order = np.argsort(self.times, kind="stable")
+        return Side(self.times[order], self.codes[order], np.sort(self.breaks), self.gaps)
+
+
+def align_events(eeg: Side, gaze: Side, timing: Timing, method: str) -> Record:
+    """Match the events and fit the map, or raise a Refusal."""
+    eeg, gaze = eeg.in_order(), gaze.in_order()
+    shared = pd.Index(sorted((set(eeg.codes) & set(gaze.codes)) - {""}), dtype=object)
+    eeg_codes, gaze_codes = shared.get_indexer(eeg.codes), shared.get_indexer(gaze.codes)
+    in_eeg, in_gaze = _usable(eeg.times, eeg_codes), _usable(gaze.times, gaze_codes)
+    if min(len(in_eeg), len(in_gaze)) < 2:
+        raise Refusal("few")
+    trains = Trains(gaze.times[in_gaze], gaze_codes[in_gaze], eeg.times[in_eeg], eeg_codes[in_eeg])
+    match = match_trains(trains, Marks(eeg.breaks, gaze.breaks), gaze.gaps, timing)
+    fit = match.model.fit
+    events = _tabulate(match, eeg, gaze, in_eeg[match.pairs.eeg], in_gaze[match.pairs.gaze])
+    sd = max(fit.sd, timing.tick / 12**0.5) if fit.dof > 0 else np.nan
+    record = Record(
+        method,
+        tuple(match.segments),
+        drift_ppm=1e6 * (1 / (1 + fit.slope) - 1),
+        drift_error_ppm=1e6 * sd * fit.slope_error if np.isfinite(fit.slope_error) else np.nan,
+        fit_error=sd * fit.worst_error,
+        events=events,
+        wander=fit.wander is not None,
+    )
+    return replace(record, notes=_doubts(match, record))
+
+
+def _usable(times: Floats, codes: Ints) -> Ints:
+    """Give the events with a shared code; of a row that is listed twice, one."""
+    repeated = pd.DataFrame({"time": times, "code": codes}).duplicated().to_numpy()
+    return np.flatnonzero((codes >= 0) & ~repeated)
+
+
+def _tabulate(match: Match, eeg: Side, gaze: Side, in_eeg: Ints, in_gaze: Ints) -> pd.DataFrame:
+    errors = match.model.expect(gaze.times[in_gaze], match.pair_segments) - eeg.times[in_eeg]
+    tables = [
+        pd.DataFrame(
+            {
+                "gaze_time": gaze.times[in_gaze],
+                "eeg_time": eeg.times[in_eeg],
+                "code": gaze.codes[in_gaze],
+                "status": np.where(np.abs(errors) > match.model.tolerance, "outlier", "matched"),
+                "segment": match.pair_segments,
+                "error": errors,
+            }
+        )
+    ]
+    for name, side, paired, other in (("eeg", eeg, in_eeg, gaze), ("gaze", gaze, in_gaze, eeg)):
+        alone = np.ones(len(side.times), bool)
+        alone[paired] = False
+        times, codes, partners = side.times[alone], side.codes[alone], side.times[~alone]
+        spurious = np.abs(partners[nearest(partners, times)] - times) <= _TRANSIENT
+        spurious |= ~pd.Series(codes, dtype=object).isin(set(other.codes)).to_numpy()
+        status = np.where(spurious, "spurious", "missing")
+        tables.append(
+            pd.DataFrame({f"{name}_time": times, "code": codes, "status": status, "segment": -1})
+        )
+    table = pd.concat([table for table in tables if len(table)], ignore_index=True)
+    # In the order of events, which for the tracker's lone ones is found between their neighbours.
+    ordered = np.maximum.accumulate(eeg.times[in_eeg])
+    order = table["eeg_time"].fillna(
+        pd.Series(np.interp(table["gaze_time"], gaze.times[in_gaze], ordered, -np.inf, np.inf))
+    )
+    return table.iloc[np.argsort(order, kind="stable")].astype(EVENT_COLUMNS).reset_index(drop=True)
+
+
+def _doubts(match: Match, record: Record) -> tuple[str, ...]:
+    doubts = []
+    if match.model.fit.dof == 0:
+        doubts.append(
+            f"The fit rests on {match.model.pairs.size} triggers alone, so nothing checks it: a "
+            "late trigger, a pause or another participant's file would go unseen."
+        )
+    if abs(record.drift_ppm) > 12_500:
+        doubts.append(
+            f"The clocks differ by {record.drift_ppm / 1e4:+.1f} %, which no working clock does. "
+            "Check the sampling rates, and that the recordings belong together."
+        )
+    if match.unlocated_breaks:
+        bounds = eeg_bounds(record.segments)
+        unknown = np.maximum(bounds[1:, 0] - bounds[:-1, 1], 0).sum()
+        doubts.append(
+            f"The offset jumps in {match.unlocated_breaks} place(s) that neither recording marks, "
+            f"as after a pause or dropped samples. Around the breaks, {unknown:.1f} s of the EEG "
+            "cannot be aligned."
+        )
+    return tuple(doubts)

@@ -1,0 +1,103 @@
+"""Aligning two lists of triggers."""
+
+from collections.abc import Iterable
+from typing import Any
+
+import mne
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .._arrays import Floats
+from ._codes import spell_all
+from ._error import Refusal
+from ._events import Side, align_events
+from ._refusals import refuse_triggers
+from ._sync import Sync, announce
+from ._trains import Timing, estimate_tick
+from ._triggers import Source
+
+
+@mne.verbose
+def fit_sync(
+    eeg_times: ArrayLike,
+    eeg_codes: Iterable[Any],
+    gaze_times: ArrayLike,
+    gaze_codes: Iterable[Any],
+    *,
+    eeg_breaks: ArrayLike | None = None,
+    gaze_breaks: ArrayLike | None = None,
+    verbose: bool | str | int | None = None,
+) -> Sync:
+    """Align two lists of triggers.
+
+    The lists need not be paired, complete or sorted.
+
+    Parameters
+    ----------
+    eeg_times : array-like, shape (n_eeg,)
+        When the EEG got each trigger, in seconds.
+    eeg_codes : array-like, shape (n_eeg,)
+        Numbers or text. ``12``, ``"12"``, ``"Stimulus/S 12"`` and ``"TRIGGER 12"`` are one code.
+    gaze_times : array-like, shape (n_gaze,)
+        When the tracker got each trigger, in seconds on its own clock.
+    gaze_codes : array-like, shape (n_gaze,)
+        As ``eeg_codes``.
+    eeg_breaks : array-like | None
+        The times at which the EEG is known to be discontinuous.
+    gaze_breaks : array-like | None
+        The times at which the tracker's clock stopped or restarted.
+    verbose : bool | str | int | None
+        MNE's log level.
+
+    Returns
+    -------
+    sync : Sync
+        The map between the clocks.
+
+    Raises
+    ------
+    SyncError
+        If the triggers agree no better than by chance, or fit in several places.
+
+    See Also
+    --------
+    synchronize : Does the same from the recordings, and checks the result against the EOG.
+    """
+    eeg = _make_side("eeg", eeg_times, eeg_codes, eeg_breaks)
+    gaze = _make_side("gaze", gaze_times, gaze_codes, gaze_breaks)
+    tick = max(estimate_tick(eeg.times, 1 / 100), estimate_tick(gaze.times, 1 / 25))
+    # Nothing checks a line through two points, so only an absurd one is refused.
+    timing = Timing(tick=tick, max_two_point_drift=0.125)
+    try:
+        return announce(align_events(eeg, gaze, timing, "triggers"))
+    except Refusal as refusal:
+        sources = ([Source("triggers", side.times, side.codes)] for side in (eeg, gaze))
+        raise refuse_triggers(refusal, *sources) from None
+
+
+def _make_side(name: str, times: ArrayLike, codes: Iterable[Any], breaks: ArrayLike | None) -> Side:
+    seconds = _check_seconds(f"{name}_times", times)
+    if isinstance(codes, str) or not isinstance(codes, Iterable) or np.ndim(list(codes)) != 1:
+        raise ValueError(f"{name}_codes must be a list with a number or text for each trigger.")
+    spelled = spell_all(codes)
+    if len(spelled) != len(seconds):
+        raise ValueError(
+            f"{name}_codes must have one code for each of the {len(seconds)} {name}_times; "
+            f"got {len(spelled)}."
+        )
+    marks = np.empty(0) if breaks is None else _check_seconds(f"{name}_breaks", np.ravel(breaks))
+    return Side(seconds, spelled, marks)
+
+
+def _check_seconds(name: str, times: ArrayLike) -> Floats:
+    try:
+        if np.asarray(times).dtype.kind in "mM":
+            raise TypeError("dates and durations have no fixed unit")
+        seconds = np.asarray(times, float)
+    except (TypeError, ValueError) as error:
+        raise ValueError(f"{name} must be numbers, in seconds: {error}.") from None
+    if seconds.ndim != 1:
+        raise ValueError(f"{name} must be one-dimensional; got shape {seconds.shape}.")
+    if not np.isfinite(seconds).all():
+        raise ValueError(f"{name} holds NaN or infinity. Drop those rows.")
+    return seconds

@@ -1,0 +1,108 @@
+"""The sync file: a Record as versioned JSON."""
+
+import json
+from dataclasses import fields, is_dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from .._files import PathLike, check_target, replace_when_done
+from .._version import __version__
+from ._record import EVENT_COLUMNS, BlinkCheck, EogCheck, Record
+from ._segments import Segment
+
+_FORMAT = "mne-gazesync sync"
+# The keys are the fields' names, so renaming a field needs a new version and a migration.
+_VERSION = 1
+
+
+def write_record(record: Record, fname: PathLike, overwrite: bool) -> None:
+    """Write strict JSON, in which null stands for NaN and for an open end."""
+    header = {"format": _FORMAT, "version": _VERSION, "written_by": __version__}
+    entries = (
+        f" {json.dumps(key)}: {json.dumps(value, allow_nan=False)}"
+        for key, value in (header | _plain(record)).items()
+    )
+    with replace_when_done(check_target(fname, overwrite)) as scratch:
+        scratch.write_text("{\n" + ",\n".join(entries) + "\n}\n", encoding="utf-8")
+
+
+def _plain(value: Any) -> Any:
+    if is_dataclass(value):
+        return {field.name: _plain(getattr(value, field.name)) for field in fields(value)}
+    if isinstance(value, pd.DataFrame):
+        return {name: _plain(value[name].tolist()) for name in value}
+    if isinstance(value, np.ndarray | np.generic):
+        return _plain(value.tolist())
+    if isinstance(value, list | tuple):
+        return [_plain(item) for item in value]
+    return None if isinstance(value, float) and not np.isfinite(value) else value
+
+
+def read_record(fname: PathLike) -> Record:
+    """Read a sync file of this or an earlier version."""
+    path = Path(fname).expanduser()
+    try:
+        stored = json.loads(path.read_bytes())
+    except (ValueError, RecursionError) as error:
+        raise ValueError(f"{path} is not JSON ({error}). Give a file from Sync.save.") from None
+    if not isinstance(stored, dict) or stored.get("format") != _FORMAT:
+        raise ValueError(f"{path} is JSON, but no sync file. Give a file from Sync.save.")
+    if stored.get("version") != _VERSION:
+        raise ValueError(
+            f"{path} has format version {stored.get('version')!r}, and this release reads up to "
+            f"{_VERSION}. Upgrade mne-gazesync."
+        )
+    try:
+        return _make_record(stored)
+    except (KeyError, TypeError, ValueError, IndexError) as error:
+        raise ValueError(f"{path} is damaged ({error!r}). Align and save it again.") from None
+
+
+def _make_record(stored: dict[str, Any]) -> Record:
+    if not stored["segments"]:
+        raise ValueError("no segments")
+    return Record(
+        method=str(stored["method"]),
+        segments=tuple(map(_make_segment, stored["segments"])),
+        drift_ppm=float(stored["drift_ppm"]),
+        drift_error_ppm=_number(stored["drift_error_ppm"]),
+        fit_error=_number(stored["fit_error"]),
+        events=pd.DataFrame({k: stored["events"][k] for k in EVENT_COLUMNS}).astype(EVENT_COLUMNS),
+        source=str(stored["source"]),
+        wander=bool(stored["wander"]),
+        latency=float(stored["latency"]),
+        notes=tuple(map(str, stored["notes"])),
+        sfreq=None if stored["sfreq"] is None else float(stored["sfreq"]),
+        first_time=None if stored["first_time"] is None else float(stored["first_time"]),
+        eeg_span=_span(*stored["eeg_span"]),
+        gaze_span=_span(*stored["gaze_span"]),
+        eog=_make_check(EogCheck, stored["eog"]),
+        blinks=_make_check(BlinkCheck, stored["blinks"]),
+    )
+
+
+def _make_segment(stored: dict[str, Any]) -> Segment:
+    knots = np.array([stored["gaze"], stored["eeg"]], float)
+    if knots.shape[1] < 2 or not (np.diff(knots) > 0).all():
+        raise ValueError("a segment's knots must increase")
+    return Segment(knots[0], knots[1], *_span(stored["start"], stored["stop"]))
+
+
+def _make_check(kind: Any, stored: dict[str, Any] | None) -> Any:
+    def restore(value: Any) -> Any:
+        if isinstance(value, list):
+            return np.array(value, float)
+        return value if isinstance(value, str) else _number(value)
+
+    return None if stored is None else kind(*(restore(stored[f.name]) for f in fields(kind)))
+
+
+def _number(value: Any, missing: float = np.nan) -> float:
+    return missing if value is None else float(value)
+
+
+def _span(start: Any, stop: Any) -> tuple[float, float]:
+    return _number(start, -np.inf), _number(stop, np.inf)

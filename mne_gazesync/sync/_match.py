@@ -1,0 +1,194 @@
+"""From two trains of events to pairs and a map, or to a refusal. Arrays in, arrays out."""
+
+from dataclasses import dataclass
+from itertools import combinations
+
+import numpy as np
+
+from .._arrays import Bools, Floats, Ints, nearest
+from ._chain import between, find_chain
+from ._error import Refusal
+from ._rivals import find_shifted_rival, is_rival
+from ._segments import Segment, place_segments
+from ._steps import Marks, Model, find_segments, fit_model, secure_pairs
+from ._trains import Pairs, Timing, Trains, join, normal_density
+
+_LATEST_OUTLIER = 0.25  # seconds
+
+
+@dataclass(frozen=True)
+class Match:
+    """The pairs, the model that they gave, and the map."""
+
+    pairs: Pairs  # outliers too
+    pair_segments: Ints
+    used: Bools
+    model: Model
+    segments: list[Segment]
+    unlocated_breaks: int
+
+
+def match_trains(trains: Trains, marks: Marks, gaps: Floats, timing: Timing) -> Match:
+    """Match the events and fit the map. ``gaps`` are the holes in the tracker's stamps."""
+    runs, runner_up = find_chain(trains, timing)
+    if min(map(len, trains.whole)) == 2 and not timing.physiological:
+        runs = [_two_points(trains, marks, timing)]
+    if not runs:
+        raise Refusal("chance")
+    starts = np.concatenate([np.arange(run.size) == 0 for run in runs])
+    model = find_segments(trains, join(runs), starts, marks, timing)
+    model = _keep(trains, model, secure_pairs(trains, model, marks, timing), marks, timing)
+    model = fit_model(trains, *_rematch(trains, model), timing)
+    _check_support(trains, model, marks, timing)
+    model = _drop_ambiguous(trains, model, runner_up, marks, timing)
+    _check_codes(trains, model)
+    segments, unlocated = place_segments(trains, model, marks, gaps)
+    pairs, pair_segments = _pair_all(trains, model, segments)
+    used = np.isin(pairs.gaze, model.pairs.gaze)
+    return Match(pairs, pair_segments, used, model, segments, unlocated)
+
+
+def _two_points(trains: Trains, marks: Marks, timing: Timing) -> Pairs:
+    """Pair the only two events of one side."""
+    if max(map(len, trains.whole)) > 12:
+        raise Refusal("ambiguous")
+    options = []
+    for gaze in combinations(trains.whole.gaze, 2):
+        for eeg in combinations(trains.whole.eeg, 2):
+            pairs = Pairs(np.array(gaze), np.array(eeg))
+            lag, step = np.diff(trains.gaze[pairs.gaze])[0], np.diff(trains.offsets(pairs))[0]
+            if lag > 0 and (trains.gaze_codes[pairs.gaze] == trains.eeg_codes[pairs.eeg]).all():
+                options.append((abs(step) / lag, pairs))
+    limit = timing.max_two_point_drift if len(options) == 1 else timing.max_drift
+    fitting = [pairs for drift, pairs in options if drift <= limit]
+    if len(fitting) != 1:
+        raise Refusal("ambiguous" if fitting else "chance")
+    if marks.part(trains, fitting[0]).any():
+        raise Refusal("few", "A pause lies between the only two, so drift cannot be told from it.")
+    return fitting[0]
+
+
+def _keep(trains: Trains, model: Model, keep: Bools, marks: Marks, timing: Timing) -> Model:
+    """Refit to some of the pairs; segments that lost their neighbour may join."""
+    if keep.sum() < 2:
+        raise Refusal("chance")
+    if keep.all():
+        return model
+    starts = np.diff(model.segments[keep], prepend=-1) > 0
+    return find_segments(trains, model.pairs.take(keep), starts, marks, timing)
+
+
+def _rematch(trains: Trains, model: Model) -> tuple[Pairs, Ints]:
+    """Match again under the fit, inside each segment."""
+    parts, found = model.split(), []
+    for index, pairs in enumerate(parts):
+        gaze = np.arange(pairs.gaze[0], pairs.gaze[-1] + 1)
+        expected = model.expect(trains.gaze[gaze], index)
+        eeg = between(*_neighbours(parts, index), trains.whole).eeg
+        again = trains.match(gaze, expected, model.tolerance, eeg)
+        found.append(again if again.size >= pairs.size else pairs)
+    return join(found), np.repeat(np.arange(len(found)), [pairs.size for pairs in found])
+
+
+def _neighbours(parts: list[Pairs], index: int) -> tuple[Pairs | None, Pairs | None]:
+    return parts[index - 1] if index else None, parts[index + 1] if index + 1 < len(parts) else None
+
+
+def _check_support(trains: Trains, model: Model, marks: Marks, timing: Timing) -> None:
+    """Refuse a match that chance, or the same experiment run twice, would give as well."""
+    pairs, parts = model.pairs, model.split()
+    times = trains.gaze[pairs.gaze]
+    ends = [np.array([t[0], t[-1]]) for t in (trains.gaze, trains.eeg)]
+    # The overlap, were the first and the last segment to go on.
+    shifts = trains.offsets(pairs)[[0, -1]]
+    first, last = np.maximum(ends[0], ends[1] - shifts)[0], np.minimum(ends[0], ends[1] - shifts)[1]
+    overlap = [
+        np.ptp(np.searchsorted(side, np.array([first - 0.1, last + 0.1]) + shift))
+        for side, shift in ((trains.gaze, 0), (trains.eeg, shifts))
+    ]
+    covered = sum(min(np.ptp(part.gaze), np.ptp(part.eeg)) + 1 for part in parts)
+    detail = f"The best match pairs {pairs.size} of the {min(overlap)} that it could."
+    if covered < 0.5 * min(overlap):
+        raise Refusal("chance", detail)
+    if model.fit.dof > 0:
+        share = min(pairs.size / min(overlap), 0.99)
+        errors = trains.eeg[pairs.eeg] - model.expect(times, model.segments)
+        sd = max(model.fit.sd, timing.jitters[0])
+        evidence = np.log(share * normal_density(errors, sd) / trains.density[pairs.eeg]).sum()
+        evidence += (min(overlap) - pairs.size) * np.log(1 - share)
+        # Each segment was free to choose its offset, and all of them one slope.
+        choices = len(parts) * np.log((np.ptp(ends[0]) + np.ptp(ends[1])) / sd)
+        choices += np.log1p(max(abs(model.fit.slope), 1e-4) * np.ptp(times) / sd)
+        if evidence - choices < 4 or share < 0.15:
+            raise Refusal("chance", detail)
+    unmarked = ~marks.part(trains, pairs)[np.diff(model.segments) > 0]
+    jumps = np.diff(model.fit.intercepts)[unmarked]
+    forward, back = (jumps > 0.5).sum(), (jumps < -0.5).sum()
+    # Rests of other lengths lie both ways; a device that pauses moves the offset one way.
+    if (min(forward, back) >= 2) or (len(jumps) >= 3 and pairs.size < 12 * len(jumps)):
+        raise Refusal("fragmented", f"It takes {len(jumps)} unmarked jumps to pair {pairs.size}.")
+
+
+def _drop_ambiguous(
+    trains: Trains, model: Model, runner_up: Pairs, marks: Marks, timing: Timing
+) -> Model:
+    """Leave out the segments that fit elsewhere too; refuse if those are most of it."""
+    if model.pairs.size == 2 == min(map(len, trains.whole)):
+        return model
+    if is_rival(trains, model.pairs, runner_up, trains.whole):
+        raise Refusal("ambiguous", f"One place pairs {model.pairs.size}, another {runner_up.size}.")
+    total = model.pairs.size
+    while True:  # dropping a segment frees its neighbours to move
+        parts = model.split()
+        shifts = [find_shifted_rival(trains, model, i, parts) for i in range(len(parts))]
+        keep = np.array([shift is None for shift in shifts])[model.segments]
+        if keep.all():
+            return model
+        if keep.sum() < total / 2:
+            shift = next(shift for shift in shifts if shift is not None)
+            raise Refusal("ambiguous", f"A shift of {abs(shift):.3f} s fits as well.")
+        model = _keep(trains, model, keep, marks, timing)
+
+
+def _check_codes(trains: Trains, model: Model) -> None:
+    """Refuse a fixed schedule that was filled with other conditions."""
+    pairs, clashes = model.pairs, 0
+    lone_eeg = np.setdiff1d(trains.whole.eeg, pairs.eeg, assume_unique=True)
+    # Transient port states sit right beside a matched event, and prove nothing.
+    matched = np.sort(trains.eeg[pairs.eeg])
+    lone = trains.eeg[lone_eeg]
+    lone_eeg = lone_eeg[np.abs(matched[nearest(matched, lone)] - lone) > 0.02 + model.tolerance]
+    lone_eeg = lone_eeg[np.isin(trains.eeg_codes[lone_eeg], trains.eeg_codes[pairs.eeg])]
+    for index, part in enumerate(model.split() if len(lone_eeg) else ()):
+        gaze = np.setdiff1d(np.arange(part.gaze[0], part.gaze[-1]), part.gaze, assume_unique=True)
+        gaze = gaze[np.isin(trains.gaze_codes[gaze], trains.gaze_codes[pairs.gaze])]
+        expected = model.expect(trains.gaze[gaze], index)
+        eeg = lone_eeg[nearest(trains.eeg[lone_eeg], expected)]
+        close = np.abs(trains.eeg[eeg] - expected) <= model.tolerance
+        by_chance = len(gaze) * 2 * model.tolerance * len(lone_eeg) / np.ptp(trains.eeg)
+        clashes += (
+            close & (trains.eeg_codes[eeg] != trains.gaze_codes[gaze])
+        ).sum() - 2 * by_chance
+    if clashes > max(3, 0.05 * pairs.size):
+        raise Refusal("codes", f"About {clashes:.0f} coincide in time but differ in code.")
+
+
+def _pair_all(trains: Trains, model: Model, segments: list[Segment]) -> tuple[Pairs, Ints]:
+    """Add to the fitted pairs those that were late, or too near a break to be fitted."""
+    found, labels = [model.pairs], [model.segments]
+    free_gaze, free_eeg = np.ones(len(trains.gaze), bool), np.ones(len(trains.eeg), bool)
+    free_gaze[model.pairs.gaze] = free_eeg[model.pairs.eeg] = False
+    for index, segment in enumerate(segments):
+        gaze = np.arange(*np.searchsorted(trains.gaze, [segment.start, segment.stop]))
+        gaze = gaze[free_gaze[gaze]]
+        expected = segment.to_eeg(trains.gaze[gaze])
+        # Only as far out as chance is unlikely to reach.
+        reach = 0.05 / trains.density[trains.closest(gaze, expected)[0]]
+        reach = np.maximum(np.minimum(reach, _LATEST_OUTLIER), model.tolerance)
+        pairs = trains.match(gaze, expected, reach, trains.whole.eeg)
+        pairs = pairs.take(free_eeg[pairs.eeg])
+        free_gaze[pairs.gaze] = free_eeg[pairs.eeg] = False
+        found.append(pairs)
+        labels.append(np.full(pairs.size, index))
+    order = np.argsort(join(found).gaze)
+    return join(found).take(order), np.concatenate(labels)[order]

@@ -1,0 +1,213 @@
+"""How good an alignment is: statistics, and a verdict with its reasons."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+
+import numpy as np
+import pandas as pd
+
+from .._arrays import Floats, robust_sd
+from ._record import EogCheck, Record
+from ._segments import eeg_bounds
+
+VERDICTS = ("good", "fair", "poor")
+_FAIR_FROM, _POOR_FROM = 0.004, 0.02  # seconds of uncertainty
+# A blink's landmarks are not the same instant in EEG and tracker; published lags reach 60 ms.
+BLINK_LAG = 0.05
+
+
+@dataclass(frozen=True)
+class SyncQuality:
+    """How good an alignment is. Get it from :attr:`Sync.quality`.
+
+    Errors and lags are in seconds, and positive where the tracker is late. What could not be
+    measured is NaN, or a table without rows.
+
+    Attributes
+    ----------
+    verdict : "good" | "fair" | "poor"
+        ``"good"`` is fit for fixation-related potentials. ``"fair"`` is uncertain by 4 to 20 ms,
+        or has a doubt. ``"poor"`` is uncertain by more, or contradicted by the signals.
+    reasons : list of str
+        Why, in plain words.
+    uncertainty_ms : float
+        How far the gaze may be from its true time: twice the fit's largest standard error, plus
+        any lag that the EOG shows, or 50 ms for a blink's own lag where the EOG shows nothing.
+    n_pairs : int
+        The number of matched events.
+    mean, sd, standard_error, skewness, kurtosis : float
+        Of the errors at the matched events. The kurtosis is 0 for a normal distribution.
+    r_squared : float
+        The share of the variance of their EEG times that the map explains.
+    errors_by_code : DataFrame
+        For each code: ``n_pairs``, ``n_unmatched``, ``mean`` and ``sd``.
+    eog_lag : float
+        The lag at which horizontal gaze and EOG correlate best, under the alignment.
+    eog_correlation : DataFrame
+        ``lag`` and ``correlation``, of the two signals' velocities around saccades.
+    eog_lags : DataFrame
+        The ``lag`` in stretches of the recording, by their ``eeg_time``.
+    blink_delays : DataFrame
+        For each blink seen by both: ``eeg_time``, its ``delay``, and the delay ``uncorrected``
+        for drift.
+    blink_slope_ppm, blink_slope_uncorrected_ppm : float
+        The slopes of those delays over time. The first should be near 0.
+    """
+
+    verdict: str
+    reasons: list[str]
+    uncertainty_ms: float
+    n_pairs: int
+    mean: float
+    sd: float
+    standard_error: float
+    skewness: float
+    kurtosis: float
+    r_squared: float
+    errors_by_code: pd.DataFrame = field(repr=False)
+    eog_lag: float
+    eog_correlation: pd.DataFrame = field(repr=False)
+    eog_lags: pd.DataFrame = field(repr=False)
+    blink_delays: pd.DataFrame = field(repr=False)
+    blink_slope_ppm: float
+    blink_slope_uncorrected_ppm: float
+
+
+def tabulate_errors(record: Record) -> pd.DataFrame:
+    """Give the events with their cumulative and interval errors before correction."""
+    paired = record.events[record.events["segment"] >= 0]
+    offsets = (paired["eeg_time"] - paired["gaze_time"]).groupby(paired["segment"])
+    return record.events.assign(
+        cumulative_error=offsets.obj - offsets.transform("first"), interval_error=offsets.diff()
+    )
+
+
+def assess(record: Record) -> SyncQuality:
+    """Measure an alignment and judge it."""
+    errors = record.matched["error"]
+    none = np.empty(0)
+    eog = record.eog or EogCheck("", none, none, np.nan, np.nan, none, none)
+    blinks = record.blinks
+    times, delays, uncorrected = (
+        (blinks.times, blinks.delays, blinks.uncorrected) if blinks else (none, none, none)
+    )
+    uncertainty = _uncertainty(record, eog)
+    findings = list(_findings(record, eog, uncertainty))
+    checked = len(errors) > 2
+    return SyncQuality(
+        verdict=max((verdict for verdict, _ in findings), key=VERDICTS.index),
+        reasons=[text for _, text in sorted(findings, key=lambda f: -VERDICTS.index(f[0]))],
+        uncertainty_ms=1e3 * uncertainty,
+        n_pairs=len(errors),
+        mean=float(errors.mean()),
+        sd=float(errors.std()) if checked else np.nan,
+        standard_error=float(errors.sem()) if checked else np.nan,
+        # In milliseconds, since pandas takes tiny moments for rounding errors.
+        skewness=float((1e3 * errors).skew()),
+        kurtosis=float((1e3 * errors).kurt()),
+        r_squared=float(1 - errors.var() / record.matched["eeg_time"].var()) if checked else np.nan,
+        errors_by_code=_errors_by_code(record.events),
+        eog_lag=eog.lag,
+        eog_correlation=pd.DataFrame({"lag": eog.lags, "correlation": eog.correlations}),
+        eog_lags=pd.DataFrame({"eeg_time": eog.times, "lag": eog.local_lags}),
+        blink_delays=pd.DataFrame({"eeg_time": times, "delay": delays, "uncorrected": uncorrected}),
+        blink_slope_ppm=1e6 * fit_trend(times, delays)[0],
+        blink_slope_uncorrected_ppm=1e6 * fit_trend(times, uncorrected)[0],
+    )
+
+
+def _errors_by_code(events: pd.DataFrame) -> pd.DataFrame:
+    errors = events["error"].where(events["status"] == "matched").groupby(events["code"])
+    table = pd.DataFrame({"n_pairs": errors.count()})
+    return table.assign(
+        n_unmatched=errors.size() - errors.count(), mean=errors.mean(), sd=errors.std()
+    )
+
+
+def fit_trend(times: Floats, values: Floats) -> tuple[float, float]:
+    """Give the least-squares slope and its standard error; NaN for fewer than five points."""
+    if len(times) < 5:
+        return np.nan, np.nan
+    lags, values = times - times.mean(), values - values.mean()
+    slope = lags @ values / (lags @ lags)
+    return float(slope), float(np.std(values - slope * lags, ddof=2) / np.sqrt(lags @ lags))
+
+
+def _uncertainty(record: Record, eog: EogCheck) -> float:
+    if np.isnan(eog.lag):
+        return 2 * record.fit_error + BLINK_LAG * (record.method == "blinks")
+    own = np.nan_to_num(2 * record.fit_error)
+    return float(own + abs(eog.lag) + 2 * eog.lag_error + _lag_change(eog))
+
+
+def _lag_change(eog: EogCheck) -> float:
+    """Give how far the EOG's lag strays from its overall value, beyond what noise would do."""
+    if len(eog.local_lags) < 3:
+        return 0.0
+    noise = max(robust_sd(np.diff(eog.local_lags)) / np.sqrt(2), 0.0005)
+    strays = np.abs(eog.local_lags - eog.lag)
+    lasting = np.minimum(strays[1:], strays[:-1]).max()
+    return float(lasting) if lasting > 3 * noise else 0.0
+
+
+def unknown_seconds(record: Record) -> float:
+    """Give how much of the EEG has no known place on the tracker's clock."""
+    bounds = eeg_bounds(record.segments).ravel()
+    ends = np.where(np.isfinite(record.eeg_span), record.eeg_span, bounds[[0, -1]])
+    edges = np.r_[ends[0], bounds, ends[1]].clip(*ends).reshape(-1, 2)
+    return float(sum(stop - start for start, stop in edges if stop > start))
+
+
+def _grade(seconds: float) -> str:
+    return VERDICTS[int(seconds >= _FAIR_FROM) + int(seconds >= _POOR_FROM)]
+
+
+def _findings(record: Record, eog: EogCheck, uncertainty: float) -> Iterator[tuple[str, str]]:
+    if np.isfinite(uncertainty):
+        # A blink's lag is known and constant, so it alone does not make an alignment poor.
+        own = _grade(2 * record.fit_error if record.method == "blinks" else uncertainty)
+        yield own, f"The gaze's timing is uncertain by about {1e3 * uncertainty:.1f} ms."
+    if abs(record.drift_ppm) > 12_500:
+        yield "poor", "The drift is too large for a working clock."
+    yield from (("fair", note) for note in record.notes)
+    yield from _signal_findings(record, eog)
+    statuses = record.events["status"].value_counts()
+    if statuses.get("outlier", 0) > 0.1 * statuses.get("matched", 0) + 3:
+        yield "fair", f"{statuses['outlier']} pairs are too far off to be fitted."
+
+
+def _signal_findings(record: Record, eog: EogCheck) -> Iterator[tuple[str, str]]:
+    if record.method == "eog":
+        yield "good", "The EOG set the alignment, so it cannot check it."
+    elif not record.eog:
+        yield (
+            "good",
+            "No horizontal EOG checks the gaze samples, so the tracker's own latency is unseen.",
+        )
+    elif np.isfinite(eog.lag) and abs(eog.lag) < _FAIR_FROM:
+        yield "good", f"The EOG ({eog.channel}) confirms it, with a lag of {1e3 * eog.lag:+.1f} ms."
+    if change := _lag_change(eog):
+        yield _grade(change), f"The lag against the EOG changes by {1e3 * change:.1f} ms over time."
+    if record.blinks and record.method != "blinks":
+        slope, error = fit_trend(record.blinks.times, record.blinks.delays)
+        change = abs(slope) * np.ptp(record.blinks.times)
+        if abs(slope) > 4 * error and change > _POOR_FROM:
+            yield "fair", f"The blinks' delay changes by {1e3 * change:.0f} ms over the recording."
+
+
+def doubt_signals(record: Record) -> list[str]:
+    """Say where the EOG speaks against an alignment."""
+    eog = record.eog
+    if eog is None or record.method == "eog":
+        return []
+    if np.isnan(eog.lag):
+        return [
+            f"The EOG ({eog.channel}) does not show the tracker's saccades under this alignment. "
+            "Either that channel is bad, or the recordings do not belong together."
+        ]
+    if abs(eog.lag) >= max(_FAIR_FROM, 3 * eog.lag_error):
+        return [
+            f"The gaze is {1e3 * abs(eog.lag):.1f} ms {'late' if eog.lag > 0 else 'early'} against "
+            f"the EOG ({eog.channel}). latency='eog' corrects that."
+        ]
+    return []

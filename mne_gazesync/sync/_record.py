@@ -1,0 +1,85 @@
+"""Everything that an alignment found. A Sync is a view of it, and a sync file a copy."""
+
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+import pandas as pd
+
+from .._arrays import Floats
+from ._segments import Segment
+
+EVENT_COLUMNS = {
+    "gaze_time": float,
+    "eeg_time": float,
+    "code": object,
+    "status": object,
+    "segment": int,
+    "error": float,
+}
+
+
+def no_events() -> pd.DataFrame:
+    """Give a table of events that has no rows."""
+    return pd.DataFrame({name: [] for name in EVENT_COLUMNS}).astype(EVENT_COLUMNS)
+
+
+@dataclass(frozen=True)
+class EogCheck:
+    """The cross-correlation of horizontal gaze and EOG. A lag is positive if the gaze is late."""
+
+    channel: str
+    lags: Floats
+    correlations: Floats
+    lag: float  # NaN where the two show nothing in common
+    lag_error: float
+    times: Floats  # of stretches of the recording, on the EEG
+    local_lags: Floats
+
+
+@dataclass(frozen=True)
+class BlinkCheck:
+    """How much later each blink shows in the tracker than in the EEG."""
+
+    channel: str
+    times: Floats  # on the EEG
+    delays: Floats
+    uncorrected: Floats  # had the clocks been taken to run alike from the first blink on
+
+
+@dataclass(frozen=True)
+class Record:
+    """The map, the evidence for it, and the recordings that it is for. Times are in seconds."""
+
+    method: str
+    segments: tuple[Segment, ...]
+    drift_ppm: float
+    drift_error_ppm: float  # NaN where drift was not fitted, or nothing checks it
+    fit_error: float  # the largest standard error of the map between the pairs
+    events: pd.DataFrame = field(default_factory=no_events)
+    source: str = ""
+    wander: bool = False
+    latency: float = 0.0
+    notes: tuple[str, ...] = ()
+    # These are unknown for a fit to bare arrays.
+    sfreq: float | None = None
+    first_time: float | None = None
+    eeg_span: tuple[float, float] = (-np.inf, np.inf)
+    gaze_span: tuple[float, float] = (-np.inf, np.inf)
+    eog: EogCheck | None = None
+    blinks: BlinkCheck | None = None
+
+    @property
+    def matched(self) -> pd.DataFrame:
+        """The events that the map was fitted to."""
+        return self.events[self.events["status"] == "matched"]
+
+    def noting(self, *notes: str) -> "Record":
+        return replace(self, notes=(*self.notes, *notes))
+
+    def with_latency(self, latency: float) -> "Record":
+        """Move the tracker's samples earlier by ``latency``."""
+        moved = tuple(
+            Segment(s.gaze + latency, s.eeg, s.start + latency, s.stop + latency)
+            for s in self.segments
+        )
+        return replace(self, segments=moved, latency=self.latency + latency)

@@ -1,0 +1,101 @@
+"""Whether another alignment explains the events about as well."""
+
+import numpy as np
+
+from .._arrays import Floats
+from ._chain import between, choose_anchors
+from ._steps import Model
+from ._trains import Pairs, Region, Trains
+
+_PROBES = 24
+
+
+def find_shifted_rival(
+    trains: Trains, model: Model, index: int, parts: list[Pairs]
+) -> float | None:
+    """Give a shift, in seconds, under which a segment fits about as well; None if there is none."""
+    pairs = parts[index]
+    before, after = (parts[i] if 0 <= i < len(parts) else None for i in (index - 1, index + 1))
+    region = between(before, after, trains.whole)
+    # Unmatched events of the segment count too: a rival may match them instead.
+    gaze = np.arange(pairs.gaze[0], pairs.gaze[-1] + 1)
+    expected = model.expect(trains.gaze[gaze], index)
+    for shift in _likely_shifts(trains, model, index, pairs, region):
+        rival = trains.match(gaze, expected + shift, 2 * model.tolerance, region.eeg)
+        if rival.size > pairs.size / 2:
+            errors = trains.eeg[rival.eeg] - expected[rival.gaze - gaze[0]]
+            wider = np.array(region.gaze)
+            shifted = model.expect(trains.gaze[wider], index) + np.median(errors)
+            rival = trains.match(wider, shifted, model.tolerance, region.eeg)
+            if is_rival(trains, pairs, rival, region):
+                return float(shift)
+    return None
+
+
+def _likely_shifts(
+    trains: Trains, model: Model, index: int, pairs: Pairs, region: Region
+) -> Floats:
+    probes = choose_anchors(trains, pairs.gaze, _PROBES)
+    expected = model.expect(trains.gaze[probes], index)
+    pivots = {len(probes) // 3, len(probes) // 2, 2 * len(probes) // 3}
+    shifts = np.concatenate(
+        [trains.eeg[trains.partners(probes[i], region.eeg)] - expected[i] for i in pivots]
+    )
+    shifts = np.sort(shifts[np.abs(shifts) > 2 * model.tolerance])
+    shifts = shifts[np.diff(shifts, prepend=-np.inf) > model.tolerance / 2]
+    hits = np.zeros(len(shifts), int)
+    # From the middle outwards, dropping the shifts that fall behind.
+    for tried, i in enumerate(np.argsort(np.abs(np.arange(len(probes)) - len(probes) / 2))):
+        found, errors = trains.closest(probes[i], expected[i] + shifts)
+        inside = (found >= region.eeg.start) & (found < region.eeg.stop)
+        hits += inside & (np.abs(errors) <= 1.5 * model.tolerance)
+        alive = hits >= (tried - 2) / 3
+        shifts, hits = shifts[alive], hits[alive]
+    by_hits = np.lexsort((np.abs(shifts), -hits))[:4]
+    return shifts[np.union1d(by_hits, np.argsort(np.abs(shifts))[:2])]
+
+
+def is_rival(trains: Trains, best: Pairs, other: Pairs, region: Region) -> bool:
+    """Tell whether ``other`` matches nearly as much as ``best``, with nothing to speak against it.
+
+    Fewer pairs alone say nothing: either device may have started late. What counts is an event
+    that finds no partner although the other device was recording.
+    """
+    if other.size < 2 or other.size <= 0.6 * best.size:
+        return False
+    if best.size < min(map(len, region)) / 4 and best.size < 100:
+        return True  # a scrap of a repetitive pattern can be laid anywhere
+    lost, gained = (
+        _unexplained(trains, best, other, region),
+        _unexplained(trains, other, best, region),
+    )
+    if len(lost) - len(gained) > 3.5 * np.sqrt(len(lost) + len(gained)):
+        return False
+    if not len(gained):
+        landmarks = np.setdiff1d(lost, trains.gaze_codes[other.gaze])
+        if len(landmarks) or len(lost) >= 4:
+            return False
+    # Irregularities that both devices saw cancel only in the true pairs.
+    ours, theirs = (np.sort(np.abs(_roughness(trains, pairs))) for pairs in (best, other))
+    ours, theirs = (np.mean(r[: int(0.9 * len(r)) + 1] ** 2) + 1e-7 for r in (ours, theirs))
+    return not (theirs > 2 * ours and other.size * np.log(theirs / ours) > 60)
+
+
+def _roughness(trains: Trains, pairs: Pairs) -> Floats:
+    steps, lags = np.diff(trains.offsets(pairs)), np.diff(trains.gaze[pairs.gaze])
+    return steps - lags * np.median(steps / np.maximum(lags, 1e-3))
+
+
+def _unexplained(trains: Trains, pairs: Pairs, other: Pairs, region: Region) -> Floats:
+    """Give the codes of the pairs' events that ``other`` leaves alone inside its overlap."""
+    times, codes = (trains.gaze, trains.eeg), (trains.gaze_codes, trains.eeg_codes)
+    lost = []
+    for side, far in ((0, 1), (1, 0)):
+        alone = np.setdiff1d(pairs[side], other[side], assume_unique=True)
+        first = times[side][other[side][0]] - times[far][other[far][0]] + times[far][region[far][0]]
+        last = (
+            times[side][other[side][-1]] - times[far][other[far][-1]] + times[far][region[far][-1]]
+        )
+        at = times[side][alone]
+        lost.append(codes[side][alone[(at >= first - 0.05) & (at <= last + 0.05)]])
+    return np.concatenate(lost)

@@ -1,0 +1,141 @@
+"""Stretches over which the map between the clocks is continuous, and where each one ends."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from .._arrays import Floats
+from ._steps import Marks, Model
+from ._trains import Trains
+
+_ROUNDING = 1e-6
+_LARGEST_RESUME_STEP = 0.25  # seconds that Pause/Resume can add to the EEG's side
+
+
+@dataclass(frozen=True)
+class Segment:
+    """A map that is linear between knots, and goes on beyond them where ``start`` or ``stop`` do.
+
+    ``start`` and ``stop`` are on the tracker's clock, and may be infinite.
+    """
+
+    gaze: Floats
+    eeg: Floats
+    start: float
+    stop: float
+
+    def to_eeg(self, times: Floats | float) -> Floats:
+        return _follow(times, self.gaze, self.eeg)
+
+    def to_gaze(self, times: Floats | float) -> Floats:
+        return _follow(times, self.eeg, self.gaze)
+
+
+def map_to_eeg(segments: Sequence[Segment], times: Floats) -> Floats:
+    """Map tracker times; NaN outside the segments."""
+    bounds = np.array([[s.start, s.stop] for s in segments])
+    return _map([s.to_eeg for s in segments], bounds, times)
+
+
+def map_to_gaze(segments: Sequence[Segment], times: Floats) -> Floats:
+    """Map EEG times; NaN outside the segments."""
+    return _map([s.to_gaze for s in segments], eeg_bounds(segments), times)
+
+
+def eeg_bounds(segments: Sequence[Segment]) -> Floats:
+    """Give a row for each segment: its start and stop on the EEG."""
+    # Rounded, so that the first sample after a mark falls in the segment after it.
+    return np.array([s.to_eeg(np.array([s.start, s.stop])) for s in segments]) - _ROUNDING
+
+
+def _map(maps: list[Callable[[Floats], Floats]], bounds: Floats, times: Floats) -> Floats:
+    flat = times.ravel()
+    order = slice(None) if (flat[1:] >= flat[:-1]).all() else np.argsort(flat)
+    ordered, mapped = flat[order], np.full(flat.shape, np.nan)
+    for follow, (start, stop) in zip(maps, bounds, strict=True):
+        inside = slice(np.searchsorted(ordered, start), np.searchsorted(ordered, stop, "right"))
+        mapped[inside if isinstance(order, slice) else order[inside]] = follow(ordered[inside])
+    return mapped.reshape(times.shape)
+
+
+def _follow(at: Floats | float, knots: Floats, values: Floats) -> Floats:
+    rate = (values[-1] - values[0]) / (knots[-1] - knots[0])
+    if len(knots) == 2:
+        return np.asarray(values[0] + rate * (at - knots[0]))
+    return np.interp(at, knots, values) + rate * (at - np.clip(at, knots[0], knots[-1]))
+
+
+def place_segments(
+    trains: Trains, model: Model, marks: Marks, gaps: Floats
+) -> tuple[list[Segment], int]:
+    """Give each segment its map and its ends, and count the breaks that nothing locates."""
+    parts = model.split()
+    maps = [_make_map(model, index, trains.gaze[pairs.gaze]) for index, pairs in enumerate(parts)]
+    # An event's own time is rounded or jittered, and still belongs to the segment.
+    slack = min(model.tolerance, 0.05)
+    starts, stops = [m.start - slack for m in maps], [m.stop + slack for m in maps]
+    starts[0] = _outer_end(trains, model, maps[0], marks, -1, starts[0])
+    stops[-1] = _outer_end(trains, model, maps[-1], marks, 1, stops[-1])
+    unlocated = 0
+    for i, (before, after) in enumerate(zip(maps, maps[1:], strict=False)):
+        eeg = trains.eeg[parts[i].eeg].max(), trains.eeg[parts[i + 1].eeg].min()
+        ends = _locate_break(before, after, eeg, marks, gaps)
+        if ends is None:
+            unlocated += 1
+            middle = (before.stop + after.start) / 2
+            stops[i], starts[i + 1] = min(stops[i], middle), max(starts[i + 1], middle)
+        else:
+            stops[i], starts[i + 1] = ends
+    segments = zip(maps, starts, stops, strict=True)
+    return [Segment(m.gaze, m.eeg, float(a), float(b)) for m, a, b in segments], unlocated
+
+
+def _make_map(model: Model, index: int, times: Floats) -> Segment:
+    """Give a segment's map, reaching from its first pair to its last."""
+    knots = np.array([times[0], max(times[-1], times[0] + 1)])
+    if model.fit.wander is not None:
+        bends = np.unique(model.fit.wander.t)
+        dense = np.interp(np.arange(0, len(bends) - 1, 1 / 24), np.arange(len(bends)), bends)
+        knots = np.union1d(knots, dense[(dense > knots[0] + 0.1) & (dense < knots[1] - 0.1)])
+    return Segment(knots, model.expect(knots, index), times[0], times[-1])
+
+
+def _locate_break(
+    before: Segment, after: Segment, eeg: tuple[float, float], marks: Marks, gaps: Floats
+) -> tuple[float, float] | None:
+    """Give the end of one segment and the start of the next, if the recordings show them."""
+    step = float(after.to_eeg(after.start) - before.to_eeg(after.start))
+    marked = marks.eeg[(marks.eeg > eeg[0]) & (marks.eeg <= eeg[1])]
+    restarts = marks.gaze[(marks.gaze > before.stop) & (marks.gaze <= after.start)]
+    ends = []  # between the first and the last discontinuity, nothing is known
+    # A pause of the EEG takes time out of its side; it cannot put much in.
+    if len(marked) and (step < _LARGEST_RESUME_STEP or len(restarts)):
+        ends.append((float(before.to_gaze(marked[0])), float(after.to_gaze(marked[-1]))))
+    if len(restarts):
+        ends.append((restarts[0], restarts[-1]))
+    if not ends:
+        # Likewise, the EEG can have paused inside a gap of the tracker only if that is as long.
+        gaps = gaps[(gaps[:, 1] > before.stop) & (gaps[:, 0] < after.start)]
+        gaps = gaps[gaps[:, 1] - gaps[:, 0] >= max(-step, 0.1)]
+        if not len(gaps):
+            return None
+        return max(gaps[0, 0], before.stop) + 1e-6, min(gaps[-1, 1], after.start) - 1e-6
+    return min(stop for stop, _ in ends), max(start for _, start in ends)
+
+
+def _outer_end(
+    trains: Trains, model: Model, segment: Segment, marks: Marks, way: int, last: float
+) -> float:
+    """Extrapolate up to the next mark, unless the events out there contradict the map."""
+    edge = segment.stop if way > 0 else segment.start
+    marked = np.r_[segment.to_gaze(marks.eeg), marks.gaze]
+    reach = np.min(way * (marked - edge), initial=np.inf, where=way * (marked - last) > -0.05)
+    beyond = [way * (times - last) for times in (trains.gaze, segment.to_gaze(trains.eeg))]
+    # Both devices logged events there, and none matches: too many to have been lost by chance?
+    inside = model.pairs.gaze[-1] - model.pairs.gaze[0], np.ptp(model.pairs.eeg)
+    missed = 1 - (model.pairs.size - 1) / (min(inside) + 1)
+    alone = min(int(((times > 0) & (times < reach)).sum()) for times in beyond)
+    if alone >= 2 and missed**alone < 0.01:
+        return last
+    return float(edge + way * reach)

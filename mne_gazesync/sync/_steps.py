@@ -1,0 +1,174 @@
+"""Where the offset steps: which pairs belong to which segment, and which to none."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import ndimage, special
+
+from .._arrays import Bools, Floats, Ints, robust_sd
+from ._regression import OffsetFit, fit_offsets
+from ._trains import Pairs, Timing, Trains, normal_density
+
+_OUTLIER_SDS = 5.0
+_SECURE = 4.0  # nats by which the pairs at a segment's edge must favour it
+
+
+@dataclass(frozen=True)
+class Model:
+    """Pairs, the segment of each, and the fit to them."""
+
+    pairs: Pairs
+    segments: Ints
+    fit: OffsetFit
+    tolerance: float  # a pair that is further off is an outlier
+
+    def split(self) -> list[Pairs]:
+        edges = np.r_[0, np.cumsum(np.bincount(self.segments))]
+        return [self.pairs.take(slice(a, b)) for a, b in zip(edges, edges[1:], strict=False)]
+
+    def expect(self, gaze: Floats, segments: Ints | int) -> Floats:
+        return gaze + self.fit(gaze, segments)
+
+
+@dataclass(frozen=True)
+class Marks:
+    """Where each recording is known to be discontinuous, on its own clock."""
+
+    eeg: Floats
+    gaze: Floats
+
+    def part(self, trains: Trains, pairs: Pairs) -> Bools:
+        """Tell for each pair but the first whether a mark lies between it and the one before."""
+        eeg = np.searchsorted(self.eeg, np.maximum.accumulate(trains.eeg[pairs.eeg]), "right")
+        gaze = np.searchsorted(self.gaze, trains.gaze[pairs.gaze], "right")
+        return (np.diff(eeg) > 0) | (np.diff(gaze) > 0)
+
+
+def fit_model(trains: Trains, pairs: Pairs, segments: Ints, timing: Timing) -> Model:
+    """Fit the pairs, leaving out the outliers."""
+    times, offsets = trains.gaze[pairs.gaze], trains.offsets(pairs)
+    keep = np.ones(pairs.size, bool)
+    for _ in range(6):
+        used = keep
+        present, labels = np.unique(segments[used], return_inverse=True)
+        fit = _fit(times[used], offsets[used], labels, timing)
+        errors = np.abs(offsets - fit(times, np.searchsorted(present[:-1], segments)))
+        tolerance = _tolerance(errors[used], fit, timing)
+        keep = (errors <= tolerance) & np.isin(segments, present)
+        if (keep == used).all() or keep.sum() < 2:
+            break
+    return Model(pairs.take(used), labels, fit, tolerance)
+
+
+def _fit(times: Floats, offsets: Floats, segments: Ints, timing: Timing) -> OffsetFit:
+    fit = fit_offsets(times, offsets, segments, wander=not timing.physiological)
+    if timing.physiological and abs(fit.slope) < _critical(2, fit.dof) * fit.sd * fit.slope_error:
+        return fit_offsets(times, offsets, segments, drift=False, wander=False)
+    return fit
+
+
+def _tolerance(errors: Floats, fit: OffsetFit, timing: Timing) -> float:
+    # A high quantile, since rounding to samples can make half of the errors equal.
+    sd = min(fit.sd, np.quantile(errors, 0.8) / 1.28) if fit.dof >= 10 else fit.sd
+    return float(max(_critical(_OUTLIER_SDS, max(fit.dof, 10)) * sd, 1.5 * timing.tick))
+
+
+def _critical(z: float, dof: int) -> float:
+    """Give Student's t that is as unlikely as ``z``."""
+    return float(-special.stdtrit(max(dof, 1), special.ndtr(-z)))
+
+
+def find_segments(
+    trains: Trains, pairs: Pairs, starts: Bools, marks: Marks, timing: Timing
+) -> Model:
+    """Split the pairs where the offset steps, and nowhere else.
+
+    ``starts`` flags the first pair of each run. Every mark and every likely step is tried.
+    """
+    starts = starts | np.r_[False, marks.part(trains, pairs)]
+    times, offsets = trains.gaze[pairs.gaze], trains.offsets(pairs)
+    labels = np.cumsum(starts) - 1
+    residuals = offsets - fit_offsets(times, offsets, labels, wander=False)(times, labels)
+    # Neighbours' differences show the jitter whatever the steps.
+    jitter = max(robust_sd(np.diff(residuals)) / np.sqrt(2), timing.tick / 4)
+    edges = np.r_[np.flatnonzero(starts), pairs.size]
+    for first, stop in zip(edges, edges[1:], strict=False):
+        starts[first + _find_steps(residuals[first:stop], jitter, _least_step(timing))] = True
+    model = fit_model(trains, pairs, np.cumsum(starts) - 1, timing)
+    return _merge(trains, model, marks, timing)
+
+
+def _least_step(timing: Timing) -> float:
+    """Give the least step that rounding to samples cannot mimic, as it does for periodic events."""
+    return max(1.25 * timing.tick, timing.min_step)
+
+
+def _find_steps(residuals: Floats, jitter: float, least: float) -> Ints:
+    """Give the indices at which the local mean jumps."""
+    if len(residuals) < 8:
+        return np.empty(0, int)
+    level = ndimage.median_filter(residuals, 7, mode="mirror")
+    values = np.where(np.abs(residuals - level) > 4 * jitter, level, residuals)
+    steps, pending = [], [(0, len(values))]
+    while pending:
+        first, stop = pending.pop()
+        sums = np.r_[0, np.cumsum(values[first:stop])]
+        at = np.arange(4, stop - first - 3)
+        best, where = 5.5, None
+        for width in (4, 16, 64, 256) if len(at) else ():
+            left, right = np.minimum(width, at), np.minimum(width, stop - first - at)
+            jump = np.abs(
+                (sums[at + right] - sums[at]) / right - (sums[at] - sums[at - left]) / left
+            )
+            z = np.where(jump > 0.8 * least, jump / (jitter * np.sqrt(1 / left + 1 / right)), 0)
+            if z.max() > best:
+                best, where = z.max(), first + at[z.argmax()]
+        if where is not None:
+            steps.append(where)
+            pending += [(first, where), (where, stop)]
+    return np.array(steps, int)
+
+
+def _merge(trains: Trains, model: Model, marks: Marks, timing: Timing) -> Model:
+    """Join neighbouring segments until every step that is left is evident."""
+    while model.segments[-1]:
+        fit = model.fit
+        marked = marks.part(trains, model.pairs)[np.diff(model.segments) > 0]
+        sd = max(fit.sd, timing.tick / 4) if fit.dof > 2 else max(fit.sd, timing.jitters[0])
+        z = np.where(marked, *(_critical(z, max(fit.dof, 8)) for z in (4, 5.5)))
+        least = np.where(marked, max(timing.tick / 2, timing.min_step), _least_step(timing))
+        size = np.abs(np.diff(fit.intercepts)) / np.maximum(z * sd * fit.step_errors, least)
+        # Joining changes the neighbours' steps, so only the smallest around goes in one round.
+        weak = (size < 1) & (size <= np.r_[np.inf, size[:-1]]) & (size < np.r_[size[1:], np.inf])
+        if not weak.any():
+            break
+        labels = np.r_[0, np.cumsum(~weak)][model.segments]
+        model = fit_model(trains, model.pairs, labels, timing)
+    return model
+
+
+def secure_pairs(trains: Trains, model: Model, marks: Marks, timing: Timing) -> Bools:
+    """Flag the pairs that surely belong to their segment, not to chance or to the next one."""
+    sd = max(model.fit.sd, timing.tick / 2) if model.fit.dof > 2 else timing.jitters[1]
+    parts = model.split()
+    marked = np.r_[True, marks.part(trains, model.pairs)[np.diff(model.segments) > 0], True]
+    large = np.r_[True, np.abs(np.diff(model.fit.intercepts)) > 0.3, True]
+    flags = []
+    for index, pairs in enumerate(parts):
+        times = trains.gaze[pairs.gaze]
+        own = normal_density(trains.eeg[pairs.eeg] - model.expect(times, index), sd)
+        secure = np.ones(pairs.size, bool)
+        for other, order in ((index - 1, slice(None)), (index + 1, slice(None, None, -1))):
+            if 0 <= other < len(parts):
+                rival = trains.density[pairs.eeg].copy()
+                if not marked[max(index, other)]:
+                    rival += normal_density(
+                        trains.closest(pairs.gaze, model.expect(times, other))[1], sd
+                    )
+                evidence = np.cumsum(np.log(own / rival)[order])
+                secure &= np.maximum.accumulate(evidence >= _SECURE)[order]
+        # A few late events in a row look like a small step; only a mark vouches for so few.
+        sides = [index, index + 1]
+        fewest = 2 if marked[sides].all() else 3 if (marked | large)[sides].all() else 5
+        flags.append(secure & (secure.sum() >= fewest))
+    return np.concatenate(flags)

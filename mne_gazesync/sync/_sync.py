@@ -1,0 +1,280 @@
+"""The result of an alignment."""
+
+import html
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+import mne
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from .._arrays import Floats
+from .._checks import check_type
+from .._files import PathLike
+from ._json import read_record, write_record
+from ._quality import SyncQuality, assess, tabulate_errors
+from ._record import Record
+from ._segments import map_to_eeg, map_to_gaze
+from ._words import summarize, write_methods
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+
+class Sync:
+    """The map between an eye tracker's clock and the EEG's, with the evidence for it.
+
+    Get one from :func:`synchronize`, :func:`fit_sync` or :func:`read_sync`. EEG time is as in
+    ``raw.times``, and tracker time as in ``gaze.times``, both in seconds.
+    """
+
+    _record: Record
+
+    def __init__(self) -> None:
+        raise TypeError("Get a Sync from synchronize, fit_sync or read_sync.")
+
+    @property
+    def method(self) -> str:
+        """The evidence used: ``"triggers"``, ``"timestamps"``, ``"eog"`` or ``"blinks"``."""
+        return self._record.method
+
+    @property
+    def source(self) -> str:
+        """Where in the two recordings the evidence was found."""
+        return self._record.source
+
+    @property
+    def drift_ppm(self) -> float:
+        """How much faster the tracker's clock runs than the EEG's, in parts per million."""
+        return self._record.drift_ppm
+
+    @property
+    def offset(self) -> float:
+        """EEG time minus tracker time where the first segment's evidence begins, in seconds."""
+        return float(self.segments["offset"].iloc[0])
+
+    @property
+    def latency(self) -> float:
+        """The seconds by which the tracker's samples were moved earlier, beyond the fit."""
+        return self._record.latency
+
+    @property
+    def notes(self) -> list[str]:
+        """Doubts about the alignment, kept here since a warning is easily missed."""
+        return list(self._record.notes)
+
+    @property
+    def segments(self) -> pd.DataFrame:
+        """A row for each stretch between breaks.
+
+        ``eeg_start``, ``eeg_stop``, ``gaze_start`` and ``gaze_stop`` bound it, and are infinite
+        where no recording ends it. ``offset`` is EEG time minus tracker time at its first pair,
+        and ``n_pairs`` counts its matched events.
+        """
+        record = self._record
+        counts = record.matched["segment"].value_counts()
+        rows = []
+        for index, segment in enumerate(record.segments):
+            gaze = np.clip([segment.start, segment.stop], *record.gaze_span)
+            eeg = segment.to_eeg(gaze).clip(*record.eeg_span)
+            offset = segment.eeg[0] - segment.gaze[0]
+            rows.append([*eeg, *segment.to_gaze(eeg), offset, counts.get(index, 0)])
+        columns = ["eeg_start", "eeg_stop", "gaze_start", "gaze_stop", "offset", "n_pairs"]
+        return pd.DataFrame(rows, columns=columns)
+
+    @cached_property
+    def quality(self) -> SyncQuality:
+        """The verdict, the statistics of the errors, and what the EOG and blinks show."""
+        return assess(self._record)
+
+    def to_eeg(self, times: ArrayLike) -> Floats:
+        """Convert tracker time to EEG time.
+
+        Parameters
+        ----------
+        times : float | array-like
+            Seconds on the tracker's clock.
+
+        Returns
+        -------
+        times : float | ndarray
+            Seconds as in ``raw.times``. NaN where the EEG did not record, or the map is unknown.
+        """
+        mapped = map_to_eeg(self._record.segments, np.asarray(times, float))
+        return _within(mapped, self._record.eeg_span)
+
+    def to_gaze(self, times: ArrayLike) -> Floats:
+        """Convert EEG time to tracker time.
+
+        Parameters
+        ----------
+        times : float | array-like
+            Seconds as in ``raw.times``.
+
+        Returns
+        -------
+        times : float | ndarray
+            Seconds on the tracker's clock. NaN outside either recording, or where the map is
+            unknown.
+        """
+        inside = _within(np.array(times, float), self._record.eeg_span)
+        return _within(
+            map_to_gaze(self._record.segments, np.asarray(inside)), self._record.gaze_span
+        )
+
+    def to_data_frame(self) -> pd.DataFrame:
+        """List every trigger (or blink, or saccade) of both devices.
+
+        Returns
+        -------
+        events : DataFrame
+            Times and errors are in seconds.
+
+            ``gaze_time``, ``eeg_time``
+                When each device got it; NaN for the device that did not.
+            ``code``
+                The code, as text.
+            ``status``
+                ``"matched"``; ``"outlier"``, paired but too far off to be fitted; ``"missing"``
+                from the other device; or ``"spurious"``, with a code that the other device never
+                got, or within 10 ms of a paired trigger.
+            ``segment``
+                The row of :attr:`segments`; -1 if it has no partner.
+            ``error``
+                The tracker's time under the fit, minus the EEG's.
+            ``cumulative_error``, ``interval_error``
+                Before any correction, the EEG's elapsed time minus the tracker's: since the
+                segment's first pair (CTE), and since the pair before (RTE).
+        """
+        return tabulate_errors(self._record)
+
+    def plot(self, *, axes: Any = None, show: bool = True) -> "Figure":
+        """Plot both trigger trains, the offset, the residuals and their histogram.
+
+        Parameters
+        ----------
+        axes : list of matplotlib.axes.Axes | None
+            Four axes, in that order.
+        show : bool
+            Whether to show the figure.
+
+        Returns
+        -------
+        fig : matplotlib.figure.Figure
+            The figure.
+        """
+        from ..viz._sync import plot_alignment
+
+        return plot_alignment(self, axes=axes, show=show)
+
+    def plot_quality(self, *, axes: Any = None, show: bool = True) -> "Figure":
+        """Plot the checks: EOG correlation and lag, blink delay, errors by code, CTE and RTE.
+
+        Parameters
+        ----------
+        axes : list of matplotlib.axes.Axes | None
+            Six axes, in that order.
+        show : bool
+            Whether to show the figure.
+
+        Returns
+        -------
+        fig : matplotlib.figure.Figure
+            The figure.
+        """
+        from ..viz._quality import plot_quality
+
+        return plot_quality(self, axes=axes, show=show)
+
+    def describe_methods(self) -> str:
+        """Write a paragraph for the methods section of a paper.
+
+        Returns
+        -------
+        paragraph : str
+            How these recordings were aligned, and how well.
+        """
+        return write_methods(self._record, self.quality)
+
+    def add_to_report(self, report: mne.Report, *, title: str = "Gaze synchronization") -> None:
+        """Add the verdict, both figures, the tables and the methods paragraph to a report.
+
+        Parameters
+        ----------
+        report : mne.Report
+            The report, which is changed in place.
+        title : str
+            The title of the new section.
+        """
+        from ..viz._report import add_sync_section
+
+        check_type("report", report, mne.Report, "an mne.Report")
+        add_sync_section(report, self, title)
+
+    def save(self, fname: PathLike, *, overwrite: bool = False) -> None:
+        """Save as JSON, for :func:`read_sync`.
+
+        Parameters
+        ----------
+        fname : path-like
+            The file.
+        overwrite : bool
+            Whether to replace a file that exists.
+        """
+        write_record(self._record, fname, overwrite)
+
+    def __repr__(self) -> str:
+        rows = summarize(self._record, self.quality)
+        return "\n".join(["<Sync>", *(f"  {name:10}{text}" for name, text in rows)])
+
+    def _repr_html_(self) -> str:
+        rows = (
+            f'<tr><th style="text-align: left">{name}</th>'
+            f'<td style="text-align: left">{html.escape(text)}</td></tr>'
+            for name, text in summarize(self._record, self.quality)
+        )
+        return f'<table class="table table-sm">{"".join(rows)}</table>'
+
+
+def _within(times: Floats, span: tuple[float, float]) -> Floats:
+    times = np.asarray(times)
+    times[(times < span[0]) | (times > span[1])] = np.nan
+    return times[()]
+
+
+def wrap(record: Record) -> Sync:
+    """Make the Sync that shows a record."""
+    sync = Sync.__new__(Sync)
+    sync._record = record
+    return sync
+
+
+def unwrap(sync: Sync) -> Record:
+    """Give the record behind a Sync."""
+    return sync._record
+
+
+def announce(record: Record) -> Sync:
+    """Log a new alignment, and warn of its doubts."""
+    sync = wrap(record)
+    mne.utils.logger.info("%s", sync)
+    for note in record.notes:
+        mne.utils.warn(note, module="mne_gazesync")
+    return sync
+
+
+def read_sync(fname: PathLike) -> Sync:
+    """Read an alignment that :meth:`Sync.save` wrote.
+
+    Parameters
+    ----------
+    fname : path-like
+        The JSON file.
+
+    Returns
+    -------
+    sync : Sync
+        The same map, with its evidence.
+    """
+    return wrap(read_record(fname))

@@ -1,0 +1,121 @@
+"""The two trains of events to be matched, and pairs drawn from them."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from .._arrays import Floats, Ints, nearest
+
+
+@dataclass(frozen=True)
+class Timing:
+    """What a kind of event can tell of the clocks. Times are in seconds."""
+
+    jitters: tuple[float, ...] = (0.0015, 0.005, 0.015, 0.03)  # the SDs that the search tries
+    max_drift: float = 0.0125
+    max_two_point_drift: float = max_drift
+    tick: float = 0.001  # the coarser of the two devices' time resolutions
+    min_step: float = 0.0  # a smaller jump of the offset is put down to the events themselves
+    physiological: bool = False  # the events' own lag varies: no wander, drift only if evident
+
+
+class Pairs(NamedTuple):
+    """Indices of matched events, in the order of the tracker's."""
+
+    gaze: Ints
+    eeg: Ints
+
+    @property
+    def size(self) -> int:
+        return len(self.gaze)
+
+    def take(self, which: object) -> "Pairs":
+        return Pairs(self.gaze[which], self.eeg[which])  # type: ignore[call-overload]
+
+
+def join(pairs: list[Pairs]) -> Pairs:
+    """Put lists of pairs end to end."""
+    none = [np.empty(0, int)]
+    return Pairs(*(np.concatenate(none + [p[side] for p in pairs]) for side in (0, 1)))
+
+
+class Region(NamedTuple):
+    """A range of indices into each train."""
+
+    gaze: range
+    eeg: range
+
+
+class Trains:
+    """Sorted times and integer codes on both sides. Every code occurs on both."""
+
+    def __init__(self, gaze: Floats, gaze_codes: Ints, eeg: Floats, eeg_codes: Ints) -> None:
+        self.gaze, self.gaze_codes, self.eeg, self.eeg_codes = gaze, gaze_codes, eeg, eeg_codes
+        self.whole = Region(range(len(gaze)), range(len(eeg)))
+        self._span = max(eeg[-1] - eeg[0], 1.0)
+        self._by_code = np.argsort(eeg_codes, kind="stable")
+        self._keys = self._key(eeg_codes, eeg)[self._by_code]
+        self.code_counts = np.bincount(eeg_codes)
+        self._code_starts = np.r_[0, np.cumsum(self.code_counts)]
+        self.density = self._measure_density()
+
+    def closest(self, gaze: Ints, expected: Floats) -> tuple[Ints, Floats]:
+        """Find the EEG event with each tracker event's code that is closest to ``expected``.
+
+        Gives its index, and by how much it is later.
+        """
+        found = self._by_code[nearest(self._keys, self._key(self.gaze_codes[gaze], expected))]
+        return found, self.eeg[found] - expected
+
+    def match(self, gaze: Ints, expected: Floats, tolerance: Floats | float, eeg: range) -> Pairs:
+        """Pair events one to one, the closest first."""
+        found, errors = self.closest(gaze, expected)
+        hits = np.flatnonzero(
+            (np.abs(errors) <= tolerance) & (found >= eeg.start) & (found < eeg.stop)
+        )
+        hits = hits[np.argsort(np.abs(errors[hits]), kind="stable")]
+        hits = np.sort(hits[np.unique(found[hits], return_index=True)[1]])
+        return Pairs(gaze[hits], found[hits])
+
+    def partners(self, gaze: int, eeg: range) -> Ints:
+        """Give every EEG event in a range that has one tracker event's code."""
+        code = self.gaze_codes[gaze]
+        same = self._by_code[self._code_starts[code] : self._code_starts[code + 1]]
+        return same[slice(*np.searchsorted(same, [eeg.start, eeg.stop]))]
+
+    def offsets(self, pairs: Pairs) -> Floats:
+        """Give each pair's EEG time minus its tracker time."""
+        return self.eeg[pairs.eeg] - self.gaze[pairs.gaze]
+
+    def _key(self, codes: Ints, times: Floats) -> Floats:
+        """Lay the codes' time lines end to end, so that one search serves them all."""
+        return codes * 5 * self._span + np.clip(times - self.eeg[0], -self._span, 2 * self._span)
+
+    def _measure_density(self) -> Floats:
+        """Give the rate of each EEG event's code around it: how easily chance finds a partner."""
+        codes, times = self.eeg_codes[self._by_code], self.eeg[self._by_code]
+        here = np.arange(len(times))
+        first = np.maximum(here - 3, self._code_starts[codes])
+        last = np.minimum(here + 3, self._code_starts[codes + 1] - 1)
+        local = (last - first) / np.maximum(times[last] - times[first], 0.05)
+        density = np.empty(len(times))
+        density[self._by_code] = np.maximum(local, self.code_counts[codes] / (self._span + 1))
+        return density
+
+
+def normal_density(errors: Floats, sd: Floats | float) -> Floats:
+    """Give the density of a centred normal distribution."""
+    return np.exp(-0.5 * np.minimum((errors / sd) ** 2, 200)) / (sd * np.sqrt(2 * np.pi))
+
+
+def estimate_tick(times: Floats, coarsest: float) -> float:
+    """Give the step of the grid that the times lie on; 1 ms if it is finer, or there is none."""
+    intervals = np.unique(np.diff(np.sort(times)))
+    steps = np.diff(intervals, prepend=0)
+    steps = steps[steps > 5e-5]
+    if len(times) < 8 or not len(steps) or not 0.001 < steps.min() <= coarsest:
+        return 0.001
+    tick = float(np.mean(steps[steps < 1.1 * steps.min()]))
+    counts = steps[steps < 20 * tick] / tick
+    return tick if np.abs(counts - counts.round()).max() < 0.1 else 0.001
