@@ -9,7 +9,8 @@ from ._runs import Drift, Run, find_seeds, grow
 from ._trains import Pairs, Region, Timing, Trains, join
 
 _ANCHORS = 12  # spread evenly over a region; half as many again go to its landmarks
-_MAX_ANCHORS = 150
+_MAX_ANCHORS = 64
+_USUAL_WANDER = 1e-4
 _JUMP_COST = 6.0  # nats
 
 
@@ -17,32 +18,38 @@ def find_chain(trains: Trains, timing: Timing) -> tuple[list[Pairs], Pairs]:
     """Give the runs of the best alignment in order, and the pairs of the best other one."""
     drift = Drift(0.0, timing.max_drift)
     runs = _find_runs(trains, trains.whole, drift, timing, _ANCHORS)
-    if not runs or max(run.pairs.size for run in runs) < len(trains.gaze) / 50:
+    if max((run.pairs.size for run in runs), default=0) < len(trains.gaze) / 50:
         # The recordings may overlap in a small part only.
         runs = _find_runs(trains, trains.whole, drift, timing, _MAX_ANCHORS)
-    chain = _fill(trains, _strong(_link(runs)), trains.whole, timing)
+    if not runs:
+        return [], join([])
+    strong = _strong(_link(runs))
+    known = min((run.drift for run in strong), key=lambda drift: drift.margin)
+    chain = fill_chain(trains, [run.pairs for run in strong], known, timing)
     partner = np.full(len(trains.gaze), -1)
-    for run in chain:
-        partner[run.pairs.gaze] = run.pairs.eeg
+    for pairs in chain:
+        partner[pairs.gaze] = pairs.eeg
     others = [run for run in runs if np.mean(partner[run.pairs.gaze] == run.pairs.eeg) < 0.5]
-    return [run.pairs for run in chain], join([run.pairs for run in _link(others)])
+    return chain, join([run.pairs for run in _link(others)])
 
 
 def _find_runs(
     trains: Trains, region: Region, drift: Drift, timing: Timing, anchors: int
 ) -> list[Run]:
-    seeds = [
-        seed
-        for anchor in choose_anchors(trains, np.array(region.gaze), anchors)
-        for seed in find_seeds(trains, anchor, region, drift, timing)
-    ]
     runs: list[Run] = []
-    for seed in sorted(seeds, key=lambda seed: -seed.evidence):
-        # Periodic events give a long run at every offset; a few of them show that well enough.
-        if sum(_spans(run.pairs, seed.pairs) for run in runs) < 6 and not any(
-            _holds(run.pairs, seed.pairs) for run in runs
-        ):
+    settled: list[Run] = []  # grown from a window that fits nowhere else
+    for anchor in choose_anchors(trains, np.array(region.gaze), anchors):
+        if any(_spans(run.pairs, anchor) and run.pairs.size > 50 for run in settled):
+            continue
+        seeds = find_seeds(trains, anchor, region, drift, timing)
+        for seed in seeds:
+            # Periodic events give a long run at every offset; a few show that well enough.
+            crowded = sum(_spans(run.pairs, anchor) for run in runs) >= 4 and len(seeds) > 1
+            if (crowded and seed is not seeds[0]) or any(_holds(r.pairs, seed.pairs) for r in runs):
+                continue
             runs.append(grow(trains, seed, region, drift, timing))
+            if len(seeds) == 1:
+                settled.append(runs[-1])
     return runs
 
 
@@ -56,8 +63,8 @@ def choose_anchors(trains: Trains, gaze: Ints, count: int) -> Ints:
     return gaze[np.unique(np.r_[even, rare, after_rest])]
 
 
-def _spans(run: Pairs, seed: Pairs) -> bool:
-    return bool(run.gaze[0] <= seed.gaze[0] and seed.gaze[-1] <= run.gaze[-1])
+def _spans(run: Pairs, gaze: int) -> bool:
+    return bool(run.gaze[0] <= gaze <= run.gaze[-1])
 
 
 def _holds(run: Pairs, seed: Pairs) -> bool:
@@ -116,28 +123,27 @@ def _strong(chain: list[Run]) -> list[Run]:
     return [run for run in chain if run.pairs.size >= longest / 4]
 
 
-def _fill(trains: Trains, chain: list[Run], region: Region, timing: Timing) -> list[Run]:
-    """Search what lies between the runs, until nothing more is found."""
-    if not chain:
-        return []
-    known = min((run.drift for run in chain), key=lambda drift: drift.margin)
-    drift = Drift(known.slope, min(3 * known.margin + 5e-5, timing.max_drift))
-    done: list[Run] = []
-    pending = list(chain)
-    searched = False  # whether the region before the next pending run has been
-    while pending or not searched:
-        if searched:
+def fill_chain(trains: Trains, chain: list[Pairs], known: Drift, timing: Timing) -> list[Pairs]:
+    """Search between the runs, and in their holes, until nothing more is found."""
+    drift = Drift(known.slope, min(3 * known.margin + _USUAL_WANDER, timing.max_drift))
+    done: list[Pairs] = []
+    pending = [piece for pairs in chain for piece in _split_at_holes(pairs)]
+    while True:
+        gap = between(done[-1] if done else None, pending[0] if pending else None, trains.whole)
+        runs = _find_runs(trains, gap, drift, timing, _ANCHORS) if min(map(len, gap)) > 1 else []
+        if runs:
+            pending[:0] = [run.pairs for run in _strong(_link(runs))]
+        elif pending:
             done.append(pending.pop(0))
-            searched = False
-            continue
-        before, after = (runs[i].pairs if runs else None for runs, i in ((done, -1), (pending, 0)))
-        gap = between(before, after, region)
-        found = []
-        if min(map(len, gap)) > 1:
-            found = _strong(_link(_find_runs(trains, gap, drift, timing, _ANCHORS)))
-        pending[:0] = found
-        searched = not found
-    return done
+        else:
+            return done
+
+
+def _split_at_holes(pairs: Pairs) -> list[Pairs]:
+    """Split where both sides have more unmatched events in a row than losses explain."""
+    skipped = np.minimum(np.diff(pairs.gaze), np.diff(pairs.eeg)) - 1
+    holes = np.flatnonzero(skipped > 5 + 15 * max(skipped.sum(), 0) / pairs.size) + 1
+    return [pairs.take(part) for part in np.split(np.arange(pairs.size), holes)]
 
 
 def between(before: Pairs | None, after: Pairs | None, region: Region) -> Region:

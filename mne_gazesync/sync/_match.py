@@ -1,14 +1,15 @@
 """From two trains of events to pairs and a map, or to a refusal. Arrays in, arrays out."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import combinations
 
 import numpy as np
 
 from .._arrays import Bools, Floats, Ints, nearest
-from ._chain import between, find_chain
+from ._chain import between, fill_chain, find_chain
 from ._error import Refusal
 from ._rivals import find_shifted_rival, is_rival
+from ._runs import Drift
 from ._segments import Segment, place_segments
 from ._steps import Marks, Model, find_segments, fit_model, secure_pairs
 from ._trains import Pairs, Timing, Trains, join, normal_density
@@ -35,8 +36,12 @@ def match_trains(trains: Trains, marks: Marks, gaps: Floats, timing: Timing) -> 
         runs = [_two_points(trains, marks, timing)]
     if not runs:
         raise Refusal("chance")
-    starts = np.concatenate([np.arange(run.size) == 0 for run in runs])
-    model = find_segments(trains, join(runs), starts, marks, timing)
+    model = find_segments(trains, runs, marks, timing)
+    # A run that straddled a step has left a hole, which shows now that the steps are known.
+    drift = Drift(model.fit.slope, model.fit.sd * min(model.fit.slope_error, 1))
+    runs = fill_chain(trains, model.split(), drift, timing) if model.fit.dof > 0 else []
+    if sum(run.size for run in runs) > model.pairs.size:
+        model = find_segments(trains, runs, marks, timing)
     model = _keep(trains, model, secure_pairs(trains, model, marks, timing), marks, timing)
     model = fit_model(trains, *_rematch(trains, model), timing)
     _check_support(trains, model, marks, timing)
@@ -74,8 +79,8 @@ def _keep(trains: Trains, model: Model, keep: Bools, marks: Marks, timing: Timin
         raise Refusal("chance")
     if keep.all():
         return model
-    starts = np.diff(model.segments[keep], prepend=-1) > 0
-    return find_segments(trains, model.pairs.take(keep), starts, marks, timing)
+    kept = replace(model, pairs=model.pairs.take(keep), segments=model.segments[keep])
+    return find_segments(trains, [run for run in kept.split() if run.size], marks, timing)
 
 
 def _rematch(trains: Trains, model: Model) -> tuple[Pairs, Ints]:

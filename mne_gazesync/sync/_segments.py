@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from itertools import pairwise
 
 import numpy as np
 
@@ -78,7 +79,7 @@ def place_segments(
     starts[0] = _outer_end(trains, model, maps[0], marks, -1, starts[0])
     stops[-1] = _outer_end(trains, model, maps[-1], marks, 1, stops[-1])
     unlocated = 0
-    for i, (before, after) in enumerate(zip(maps, maps[1:], strict=False)):
+    for i, (before, after) in enumerate(pairwise(maps)):
         eeg = trains.eeg[parts[i].eeg].max(), trains.eeg[parts[i + 1].eeg].min()
         ends = _locate_break(before, after, eeg, marks, gaps)
         if ends is None:

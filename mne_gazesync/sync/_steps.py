@@ -1,13 +1,14 @@
 """Where the offset steps: which pairs belong to which segment, and which to none."""
 
 from dataclasses import dataclass
+from itertools import pairwise
 
 import numpy as np
 from scipy import ndimage, special
 
 from .._arrays import Bools, Floats, Ints, robust_sd
 from ._regression import OffsetFit, fit_offsets
-from ._trains import Pairs, Timing, Trains, normal_density
+from ._trains import Pairs, Timing, Trains, join, normal_density
 
 _OUTLIER_SDS = 5.0
 _SECURE = 4.0  # nats by which the pairs at a segment's edge must favour it
@@ -24,7 +25,7 @@ class Model:
 
     def split(self) -> list[Pairs]:
         edges = np.r_[0, np.cumsum(np.bincount(self.segments))]
-        return [self.pairs.take(slice(a, b)) for a, b in zip(edges, edges[1:], strict=False)]
+        return [self.pairs.take(slice(a, b)) for a, b in pairwise(edges)]
 
     def expect(self, gaze: Floats, segments: Ints | int) -> Floats:
         return gaze + self.fit(gaze, segments)
@@ -78,29 +79,26 @@ def _critical(z: float, dof: int) -> float:
     return float(-special.stdtrit(max(dof, 1), special.ndtr(-z)))
 
 
-def find_segments(
-    trains: Trains, pairs: Pairs, starts: Bools, marks: Marks, timing: Timing
-) -> Model:
-    """Split the pairs where the offset steps, and nowhere else.
+def find_segments(trains: Trains, runs: list[Pairs], marks: Marks, timing: Timing) -> Model:
+    """Split the runs' pairs where the offset steps, and nowhere else.
 
-    ``starts`` flags the first pair of each run. Every mark and every likely step is tried.
+    The start of each run is tried, and every mark, and every likely step.
     """
-    starts = starts | np.r_[False, marks.part(trains, pairs)]
+    pairs = join(runs)
+    starts = np.concatenate([np.arange(run.size) == 0 for run in runs])
+    starts[1:] |= marks.part(trains, pairs)
     times, offsets = trains.gaze[pairs.gaze], trains.offsets(pairs)
     labels = np.cumsum(starts) - 1
     residuals = offsets - fit_offsets(times, offsets, labels, wander=False)(times, labels)
-    # Neighbours' differences show the jitter whatever the steps.
-    jitter = max(robust_sd(np.diff(residuals)) / np.sqrt(2), timing.tick / 4)
-    edges = np.r_[np.flatnonzero(starts), pairs.size]
-    for first, stop in zip(edges, edges[1:], strict=False):
-        starts[first + _find_steps(residuals[first:stop], jitter, _least_step(timing))] = True
+    jitter = robust_sd(np.diff(residuals)) / np.sqrt(2)  # neighbours show it whatever the steps
+    # Periodic events that are rounded to samples give a sawtooth: no jitter, and false steps.
+    least = (1.25 if jitter < timing.tick / 5 else 0.4) * timing.tick
+    least = max(least, timing.min_step, 0.0008)
+    for first, stop in pairwise(np.r_[np.flatnonzero(starts), pairs.size]):
+        steps = _find_steps(residuals[first:stop], max(jitter, timing.tick / 4), least)
+        starts[first + steps] = True
     model = fit_model(trains, pairs, np.cumsum(starts) - 1, timing)
-    return _merge(trains, model, marks, timing)
-
-
-def _least_step(timing: Timing) -> float:
-    """Give the least step that rounding to samples cannot mimic, as it does for periodic events."""
-    return max(1.25 * timing.tick, timing.min_step)
+    return _merge(trains, model, marks, timing, least)
 
 
 def _find_steps(residuals: Floats, jitter: float, least: float) -> Ints:
@@ -113,31 +111,37 @@ def _find_steps(residuals: Floats, jitter: float, least: float) -> Ints:
     while pending:
         first, stop = pending.pop()
         sums = np.r_[0, np.cumsum(values[first:stop])]
-        at = np.arange(4, stop - first - 3)
-        best, where = 5.5, None
-        for width in (4, 16, 64, 256) if len(at) else ():
-            left, right = np.minimum(width, at), np.minimum(width, stop - first - at)
-            jump = np.abs(
-                (sums[at + right] - sums[at]) / right - (sums[at] - sums[at - left]) / left
-            )
-            z = np.where(jump > 0.8 * least, jump / (jitter * np.sqrt(1 / left + 1 / right)), 0)
-            if z.max() > best:
-                best, where = z.max(), first + at[z.argmax()]
-        if where is not None:
-            steps.append(where)
-            pending += [(first, where), (where, stop)]
+        scores = np.max([_score_jumps(sums, width, least) for width in (4, 16, 64, 256)], axis=0)
+        if scores.max(initial=0) > 5.5 * jitter:
+            steps.append(first + 4 + scores.argmax())
+            pending += [(first, steps[-1]), (steps[-1], stop)]
     return np.array(steps, int)
 
 
-def _merge(trains: Trains, model: Model, marks: Marks, timing: Timing) -> Model:
+def _score_jumps(sums: Floats, width: int, least: float) -> Floats:
+    """Compare the means before and after each index from 4 on, given cumulative sums."""
+    at = np.arange(4, len(sums) - 4)
+
+    def compare(reach: int) -> tuple[Floats, Floats]:
+        left, right = np.minimum(reach, at), np.minimum(reach, len(sums) - 1 - at)
+        jump = (sums[at + right] - sums[at]) / right - (sums[at] - sums[at - left]) / left
+        return jump, np.sqrt(1 / left + 1 / right)
+
+    (jump, error), (near, _) = compare(width), compare(width // 4)
+    # Seen from nearer, a step keeps its size, and a slope shrinks to a quarter.
+    sudden = (np.abs(jump) > 0.8 * least) & (near * jump > 0.65 * jump**2)
+    return np.where(sudden, np.abs(jump) / error, 0)
+
+
+def _merge(trains: Trains, model: Model, marks: Marks, timing: Timing, least: float) -> Model:
     """Join neighbouring segments until every step that is left is evident."""
     while model.segments[-1]:
         fit = model.fit
         marked = marks.part(trains, model.pairs)[np.diff(model.segments) > 0]
         sd = max(fit.sd, timing.tick / 4) if fit.dof > 2 else max(fit.sd, timing.jitters[0])
         z = np.where(marked, *(_critical(z, max(fit.dof, 8)) for z in (4, 5.5)))
-        least = np.where(marked, max(timing.tick / 2, timing.min_step), _least_step(timing))
-        size = np.abs(np.diff(fit.intercepts)) / np.maximum(z * sd * fit.step_errors, least)
+        floor = np.where(marked, max(min(timing.tick / 2, least), timing.min_step), least)
+        size = np.abs(np.diff(fit.intercepts)) / np.maximum(z * sd * fit.step_errors, floor)
         # Joining changes the neighbours' steps, so only the smallest around goes in one round.
         weak = (size < 1) & (size <= np.r_[np.inf, size[:-1]]) & (size < np.r_[size[1:], np.inf])
         if not weak.any():
