@@ -187,6 +187,6 @@ def _find_position_unit(draft: Draft, roles: dict[str, list[str]], options: Opti
 ANY_TABLE = Format(
     "table",
     _read,
-    [_OWN_NAME],
+    [f"[xy]pos({'|'.join(EYES)})"],
     takes=["columns", "time_unit", "unit", "pupil_unit", "origin", "lost", "sfreq"],
 )

@@ -175,6 +175,8 @@ class Splitter:
     def _fit(self, cells: list[str]) -> list[str]:
         self.short_widths.add(len(cells))
         last = self.n_columns - 1
+        if len(cells) == 1 and not is_number(cells[0]):  # a remark between or below the rows
+            return []
         if not any(cells[last + 1 :]):
             return cells
         if cells[last] and not is_number(cells[last]):  # a message that holds the separator

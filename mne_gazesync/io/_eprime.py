@@ -6,6 +6,7 @@ from .._arrays import Floats
 from .._gaze import Gaze
 from ._draft import Draft, choose_recording
 from ._format import Format, Options
+from ._numbers import is_number
 from ._sheet import Sheet
 from ._table import Table
 from ._time_column import read_time
@@ -38,9 +39,10 @@ def _read(sheets: list[Sheet], options: Options) -> Gaze:
 
 def _read_stamps(table: Table) -> Floats:
     # Seconds and microseconds apart are short numbers, which a spreadsheet leaves alone.
-    stamps = table.numbers("timestampsec") + table.numbers("timestampmicrosec") / 1e6
-    if len(stamps) > 1 and np.mean(np.diff(stamps) > 0) > 0.9:
-        return stamps
+    if not is_number(first := table.first("tettime")) or "e" in first.lower():
+        stamps = table.numbers("timestampsec") + table.numbers("timestampmicrosec") / 1e6
+        if len(stamps) > 1 and np.mean(np.diff(stamps) > 0) > 0.9:
+            return stamps
     columns = {"tettime": "ms", "rttimemicro": "us", ".*timestamp(micro)?": "us", "rttime": "ms"}
     return read_time(table, *columns.items())[0]
 

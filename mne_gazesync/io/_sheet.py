@@ -44,8 +44,8 @@ class Sheet:
 
     def setting(self, label: str) -> str:
         """Give what follows ``label:`` in the lines above the header."""
-        found = re.search(rf"(?im)^[#\" ]*{label}[:\t;,](.*)", self.preamble)
-        return found[1].strip('\t;," ') if found else ""
+        found = re.search(rf"(?im)^[#\" ]*{label}\"?[:\t;,](.*)", self.preamble)
+        return found[1].replace('"', "").strip("\t;, ") if found else ""
 
     def read(
         self, notes: list[str], keep: str | Sequence[int] = ".*", empty_rows: bool = False
@@ -122,10 +122,17 @@ def _guess_decimal_mark(sample: list[str], separator: str) -> str:
 
 
 def _find_rows(names: list[str], cells: list[pa.ChunkedArray], empty_rows: bool) -> Bools:
-    """Mark the rows that are not the header again and, unless they count, not empty."""
+    """Mark the rows that are not the header again, its units or, unless they count, empty."""
     filled = np.full(len(cells[0]) if cells else 0, empty_rows)
     for column in cells:
         filled |= pc.is_valid(column).to_numpy()
+    texts = [column[0].as_py() for column in cells if len(column) > 1]
+    if (
+        len(texts) > 1
+        and any(texts)
+        and not re.search(r"\d|(?i:nan|n/a)", "".join(map(str, texts)))
+    ):
+        filled[0] = False  # a row of units
     again = [
         pc.fill_null(pc.equal(column, name), False).to_numpy()
         for name, column in zip(names[:3], cells, strict=False)

@@ -1,6 +1,8 @@
 """SMI's text exports: the samples and events of the IDF Converter, and BeGaze's raw data."""
 
 import re
+from itertools import dropwhile, takewhile
+from operator import not_
 
 import numpy as np
 import pandas as pd
@@ -47,7 +49,7 @@ def _read_converted(sheets: list[Sheet], options: Options) -> Gaze:
 
 def _add_samples(draft: Draft, table: Table, labelled: bool) -> None:
     is_message = table.matches("type", "MSG")
-    is_sample = table.matches("type", "SMP") if table.has("type") else table.filled("[lrb].*")
+    is_sample = ~is_message & table.filled("time")
     samples, messages = table.take(is_sample), table.take(is_message)
     draft.stamps, column, scale = read_time(samples, ("time", "us"))
     for kind, unit in (("por", "px"), ("raw", "au")):
@@ -69,7 +71,7 @@ def _add_samples(draft: Draft, table: Table, labelled: bool) -> None:
     # A message takes the place of the measures, and is cut where it holds the separator.
     columns = [i for i, key in enumerate(table.keys) if key not in ("time", "type", "trial")]
     parts = zip(*(messages.text(i) for i in columns), strict=True)
-    texts = _strip_prefix([" ".join(filter(None, cells)) for cells in parts])
+    texts = _strip_prefix([" ".join(takewhile(bool, dropwhile(not_, cells))) for cells in parts])
     draft.add_messages(
         messages.numbers(column) * scale, texts, count_samples(is_sample)[is_message]
     )

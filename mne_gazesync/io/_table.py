@@ -97,8 +97,9 @@ class Table:
         return words[pc.index_in(cells, known).to_numpy()]
 
     def first(self, *columns: Column) -> str:
-        """Give a column's first cell that is not empty."""
-        return next(map(_tidy, self._get(*columns).drop_null()[:1].to_pylist()), "")
+        """Give a column's first cell that has a value."""
+        cells = self._get(*columns).filter(self.filled(*columns))
+        return _tidy(cells[0].as_py()) if len(cells) else ""
 
     def filled(self, *columns: Column) -> Bools:
         """Mark the rows in which a column has a value."""
@@ -143,5 +144,5 @@ def _tidy(cell: str | float | None) -> str:
         return ""
     if not isinstance(cell, str):
         return f"{cell:.15g}"
-    text = unicodedata.normalize("NFC", cell.strip())
+    text = unicodedata.normalize("NFC", cell.strip()).replace("\xa0", " ")
     return "" if text in _NOT_TEXT else re.sub(r"^(-?\d+)[.,]0$", r"\1", text)

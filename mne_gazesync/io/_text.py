@@ -133,18 +133,11 @@ def _wide_encoding(start: bytes) -> str | None:
 
 
 def _from_code_page(content: bytes) -> bytes:
-    """Decode as Windows-1252, but for the lines that another program wrote as UTF-8."""
+    """Decode as Windows-1252, but for the letters that another program wrote as UTF-8."""
     if content.decode(errors="ignore").isascii():
         return content.decode("cp1252", "replace").encode()
-    return b"\n".join(map(_line_from_code_page, content.split(b"\n")))
-
-
-def _line_from_code_page(line: bytes) -> bytes:
-    try:
-        line.decode()
-    except UnicodeDecodeError:
-        return line.decode("cp1252", "replace").encode()
-    return line
+    letters = {0xDC00 + byte: bytes([byte]).decode("cp1252", "replace") for byte in range(128, 256)}
+    return content.decode(errors="surrogateescape").translate(letters).encode()
 
 
 def _drop_nuls(path: Path, content: bytes, notes: list[str]) -> bytes:

@@ -53,7 +53,10 @@ def _read(sheets: list[Sheet], options: Options, format: str) -> Gaze:
     _add_logged(draft, table, onsets, is_sample)
     if samples.has("eventmarkervalue"):
         draft.add_marker_column(samples.numbers("eventmarkervalue"), "EventMarkerValue")
-    sides = (table.first(f"recordingresolution{side}.*") for side in ("width", "height"))
+    sides = (
+        f"{np.fmax.reduce(table.numbers(f'recordingresolution{side}.*', strict=False)):.0f}"
+        for side in ("width", "height")
+    )
     draft.screen = parse_screen(
         table.first("recordingresolution")
         or sheet.setting("recording resolution")
