@@ -69,7 +69,12 @@ def _find_peaks(motion: Motion, threshold: float, slowest: float) -> Ints:
     power = net[0] + net[1]
     net *= motion.per_sample(limit**-2)
     fast = np.flatnonzero((net[0] + net[1] > 1) & motion.known)
-    return fast[(power[fast] > power[fast - 1]) & (power[fast] >= power[fast + 1])]
+    peaks = fast[(power[fast] > power[fast - 1]) & (power[fast] >= power[fast + 1])]
+    # Noise puts several peaks on one saccade, and following each would be slow.
+    while (close := np.diff(peaks) < _SHORTEST_SACCADE * motion.sfreq).any():
+        rising = np.diff(power[peaks]) > 0
+        peaks = peaks[~(np.r_[close & rising, False] | np.r_[False, close & ~rising])]
+    return peaks
 
 
 def _bound(motion: Motion, peaks: Ints) -> tuple[Ints, Ints]:

@@ -11,11 +11,15 @@ from ._spans import TOLERANCE, Spans, enumerate_spans, to_mask
 # All in seconds, or degrees a second.
 _SMOOTHING = (0.004, 0.05)  # the least and the most, on each side of an instant
 _QUIET = 16.0  # smoothing grows until the velocity's noise is below this
+_SHARP = 0.009  # more smoothing than this blurs a saccade's bounds
 _DROPOUT = 0.05  # briefer loss is bridged
 _BLOCK = 0.02  # pursuit and noise are followed at this resolution
 _PURSUIT_SPAN = 0.25  # over twice the longest saccade, so that a median ignores it
 _NOISE_SPAN = 0.6
 _SLOWEST_PERIOD = 0.05  # of a tracker whose samples are repeated at a higher rate
+_COARSEST = 0.6  # degrees; a larger step is no rounding
+_STRETCH = 2000  # samples
+_MAD_TO_SD = 1.4826
 
 
 @dataclass(frozen=True)
@@ -50,33 +54,34 @@ class Motion:
 def measure_motion(times: Floats, position: Floats, known: Bools, sfreq: float) -> Motion:
     """Measure velocity, pursuit and noise from positions without NaN, shape (2, n_times)."""
     position = _without_repeats(position, sfreq)
-    jitter = _measure_jitter(position, known, max(1, round(0.01 * sfreq)))
-    position = _without_spikes(position, known)
     # Stamps that come in bursts say nothing of speed, but a dropped sample does.
     rate = known / np.maximum(np.diff(times, append=np.inf), 1 / sfreq).astype(np.float32)
-    steps = np.diff(position, append=position[:, -1:]) * rate
+    raw_steps = np.diff(position, append=position[:, -1:]) * rate
+    some = _pick_stretches(known)
+    rounding = _measure_grain(position, some) / 3  # the SD that coarse rounding counts for
+    width = _choose_width(raw_steps[:, some], rounding, sfreq)
+    noisy = width > max(1, _SHARP * sfreq)
+    jitter = max(_measure_jitter(position, some, max(1, round(0.01 * sfreq))), rounding)
 
-    block = max(1, round(_BLOCK * sfreq))
-    least, most = (max(1, round(seconds * sfreq)) for seconds in _SMOOTHING)
-    width = _choose_width(steps, known, least, most)
-    velocity = _smooth(steps, width)
+    position = _without_spikes(position, known)
+    velocity = _smooth(np.diff(position, append=position[:, -1:]) * rate, width)
     velocity *= known
-
-    seen = known[block // 2 :: block]
+    block = max(1, round(_BLOCK * sfreq))
     means = np.add.reduceat(velocity, np.arange(0, len(known), block), axis=1) / block
-    pursuit = _running_median(means, max(11, round(_PURSUIT_SPAN * sfreq / block)))
+    # Smoothing lengthens the saccades, and so the span must grow too.
+    pursuit = _running_median(means, max(11, round((_PURSUIT_SPAN * sfreq + 10 * width) / block)))
+
+    # The noise is that of the samples as they came: despiked noise is far from normal.
     noise = np.zeros_like(pursuit)
-    if seen.any():
-        at = np.flatnonzero(seen)
-        deviation = np.abs(velocity[:, block // 2 :: block][:, at] - pursuit[:, at])
-        local = _running_median(deviation, max(31, round(_NOISE_SPAN * sfreq / block)))
-        # A short window often underrates the noise by chance; a long one misses a bad spell.
-        lasting = _running_median(deviation, max(301, round(10 * _NOISE_SPAN * sfreq / block)))
-        for axis, values in enumerate(1.4826 * np.maximum(local, lasting)):
-            noise[axis] = np.interp(np.arange(noise.shape[1]), at, values)
-    return Motion(
-        sfreq, position, velocity, known, width, block, pursuit, noise, jitter, width > least
-    )
+    at = np.flatnonzero(known[block // 2 :: block])
+    if len(at):
+        deviation = np.abs(_smooth_at(raw_steps, width, at * block + block // 2) - pursuit[:, at])
+        local = _follow_noise(deviation, max(31, round(_NOISE_SPAN * sfreq / block)))
+        if noisy:
+            local = _without_saccades(local, deviation, max(1, width // (2 * block)))
+        noise[:] = [np.interp(np.arange(noise.shape[1]), at, axis) for axis in local]
+    noise = np.maximum(noise, rounding * sfreq / width)
+    return Motion(sfreq, position, velocity, known, width, block, pursuit, noise, jitter, noisy)
 
 
 def fill_lost(times: Floats, position: Floats) -> Bools:
@@ -137,28 +142,72 @@ def _without_spikes(position: Floats, known: Bools) -> Floats:
     return smooth
 
 
-def _measure_jitter(position: Floats, known: Bools, lag: int) -> float:
-    at = np.flatnonzero(known[:-lag:lag]) * lag
-    if not len(at):
+def _pick_stretches(known: Bools) -> Ints:
+    """Give the known steps of some stretches from all over the recording, to judge it by."""
+    starts = np.arange(0, len(known), max(_STRETCH, len(known) // 50))
+    index = enumerate_spans(starts, np.minimum(starts + _STRETCH, len(known)))[1]
+    return index[known[index]] if known[index].any() else np.flatnonzero(known)
+
+
+def _measure_jitter(position: Floats, some: Ints, lag: int) -> float:
+    change = np.abs(position.take(some + lag, axis=1, mode="clip") - position[:, some])
+    return float(_MAD_TO_SD * np.median(change) / np.sqrt(2)) if len(some) else 0.0
+
+
+def _measure_grain(position: Floats, some: Ints) -> float:
+    """Give the step between which coarsely rounded positions flicker, or zero."""
+    steps = np.abs(position[:, some + 1] - position[:, some])
+    moved = steps[steps > 0]
+    if not 0 < len(moved) < 0.7 * steps.size:
         return 0.0
-    return float(1.4826 * np.median(np.abs(position[:, at + lag] - position[:, at])) / np.sqrt(2))
+    grain = np.quantile(moved, 0.05)
+    flickers = np.mean(np.abs(moved - grain) < 0.15 * grain) > 0.2
+    return float(grain) if flickers and grain <= _COARSEST else 0.0
 
 
-def _choose_width(steps: Floats, known: Bools, least: int, most: int) -> int:
-    """Give the least smoothing that quiets the noise, judged on stretches from all over."""
-    stretch = 2000
-    starts = np.arange(0, len(known), max(stretch, len(known) // 50))
-    index = enumerate_spans(starts, np.minimum(starts + stretch, len(known)))[1]
-    some = steps[:, index[known[index]]]
-    width = least
-    while width < most and some.shape[1] > 4 * width:
-        velocity = _smooth(some, width)
+def _choose_width(steps: Floats, rounding: float, sfreq: float) -> int:
+    """Give the least smoothing that quiets the noise."""
+    width, most = (max(1, round(seconds * sfreq)) for seconds in _SMOOTHING)
+    while width < most and steps.shape[1] > 4 * width:
+        velocity = _smooth(steps, width)
         # Differences between independent estimates, so that pursuit does not count as noise.
         change = np.abs(velocity[:, 2 * width :] - velocity[:, : -2 * width])
-        if 1.4826 * np.median(change, axis=1).max() / np.sqrt(2) < _QUIET:
+        noise = _MAD_TO_SD * np.median(change, axis=1).max() / np.sqrt(2)
+        if max(noise, rounding * sfreq / width) < _QUIET:
             break
         width = min(most, max(width + 1, round(1.3 * width)))
     return width
+
+
+def _follow_noise(deviation: Floats, span: int) -> Floats:
+    """Give the local SD, from absolute deviations."""
+    local = _running_median(deviation, span)
+    # A short window often underrates the noise by chance; a long one misses a bad spell.
+    lasting = np.repeat(_running_median(local[:, :: span // 2], 21), span // 2, axis=1)
+    return _MAD_TO_SD * np.maximum(local, lasting[:, : local.shape[1]])
+
+
+def _without_saccades(noise: Floats, deviation: Floats, blur: int) -> Floats:
+    """Scale down the noise: saccades, smoothed by ``blur`` each way, raise even a median."""
+    overall = np.median(deviation, axis=1, keepdims=True)
+    scaled = noise * 0.6  # from below, or small saccades would pass for noise and stay in
+    for _ in range(3):
+        moving = find_runs((deviation > 3 * scaled).any(axis=0))
+        still = ~to_mask(moving[0] - blur, moving[1] + blur, deviation.shape[1])
+        if still.mean() < 0.1 or not overall.all():
+            return noise
+        scaled = noise * np.median(deviation[:, still], axis=1, keepdims=True) / overall
+    return scaled
+
+
+def _smooth_at(steps: Floats, width: int, at: Ints) -> Floats:
+    """Give what ``_smooth`` does, at some steps only."""
+    if 2 * width * len(at) > steps.shape[1]:
+        return _smooth(steps, width)[:, at]
+    total = np.zeros((2, len(at)), steps.dtype)
+    for lag in range(1 - width, width):
+        total += steps.take(at + lag, axis=1, mode="clip") * ((width - abs(lag)) / width**2)
+    return total
 
 
 def _smooth(steps: Floats, width: int) -> Floats:

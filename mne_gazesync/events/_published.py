@@ -93,7 +93,7 @@ def detect_by_dispersion(
     # Test just the first sample of every window at once; that rules out most of a saccade.
     ends = np.searchsorted(times, times + (min_duration - TOLERANCE)).clip(0, len(times) - 1) + 1
     counts = np.maximum(ends - np.arange(len(times)), 1)
-    offset = points - (sums[ends] - sums[:-1]) / counts
+    offset = points - (sums[ends] - sums[:-1]) * (1 / counts)
     candidates = np.flatnonzero(offset.real**2 + offset.imag**2 <= diameter**2 / 4)
 
     found, at = [], 0
@@ -118,7 +118,7 @@ def _first_outside(
 ) -> int:
     while at < barrier:
         stop = min(barrier, at + max(64, 6 * (at - start)))
-        means = (sums[at:stop] - sums[start]) / np.arange(at - start, stop - start)
+        means = (sums[at:stop] - sums[start]) * (1 / np.arange(at - start, stop - start))
         outside = np.abs(points[at:stop] - means) > radius
         first = int(outside.argmax())
         if outside[first]:
@@ -132,7 +132,16 @@ def _five_point(values: Floats) -> Floats:
 
 
 def _median_based_sd(velocity: Floats) -> Floats:
-    variance = np.median(velocity**2, axis=1) - np.median(velocity, axis=1) ** 2
+    variance = _median(velocity**2) - _median(velocity) ** 2
     # Coarse or noise-free data are mostly still. The authors' code then takes the plain SD.
-    variance = np.where(variance > 0, variance, velocity.var(axis=1, dtype=float))
+    if not (variance > 0).all():
+        variance = np.where(variance > 0, variance, velocity.var(axis=1, dtype=float))
     return np.sqrt(np.where(variance > 0, variance, np.inf))[:, None]
+
+
+def _median(rows: Floats) -> Floats:
+    """Give each row's median, several times as fast as ``np.median`` does."""
+    middle = rows.shape[1] // 2
+    parted = np.partition(rows, middle, axis=1)
+    below = parted[:, middle] if rows.shape[1] % 2 else parted[:, :middle].max(axis=1)
+    return (below + parted[:, middle]) / 2
