@@ -115,16 +115,18 @@ def _follow(
     It may fall behind that pace for ``patience`` steps, if it then catches up.
     """
     edge, active, behind = peaks.copy(), np.arange(len(peaks)), np.zeros(len(peaks))
+    (across, down), pace = heading, limit + (pursuit * heading).sum(0)
     for lag in way * np.arange(1, motion.samples(LONGEST_SACCADE)):
-        active = active[motion.known[peaks[active] + lag]]
+        at = peaks[active] + lag
+        onward = motion.velocity[0][at] * across[active] + motion.velocity[1][at] * down[active]
+        behind = np.maximum(behind + pace[active] - onward, 0)
+        known = motion.known[at]
+        on_pace = (behind == 0) & known
+        edge[active[on_pace]] = at[on_pace]
+        going = known & (np.abs(at - edge[active]) <= patience)
+        active, behind = active[going], behind[going]
         if not len(active):
             break
-        at = peaks[active] + lag
-        onward = ((motion.velocity[:, at] - pursuit[:, active]) * heading[:, active]).sum(0)
-        behind[active] = np.maximum(behind[active] + limit[active] - onward, 0)
-        on_pace = behind[active] == 0
-        edge[active[on_pace]] = at[on_pace]
-        active = active[np.abs(at - edge[active]) <= patience]
     return edge
 
 

@@ -7,8 +7,8 @@ import mne
 import numpy as np
 import pandas as pd
 
-from .._checks import check_option, check_type
 from .._channels import split_name
+from .._checks import check_option, check_type
 from .._gaze import Gaze, replace
 from ._adaptive import MIN_AMPLITUDE, THRESHOLD, detect_adaptive
 from ._loss import BLINK_DURATION, CLOSED, Loss, find_blinks, find_loss, name_eyes
@@ -214,6 +214,7 @@ def _detect(
             times, x, y, sfreq, cuts, velocity=options["velocity"], window=options["window"]
         )
         return tabulate_saccades(loss, *runs, shortest)
+    x[loss.mask()] = np.nan  # a blink may have been asked to be as brief as a dropout
     fixations = detect_by_dispersion(
         times, x, y, cuts, diameter=options["diameter"], min_duration=max(shortest, 0.5 / sfreq)
     )

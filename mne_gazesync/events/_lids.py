@@ -14,7 +14,7 @@ _DETOUR = (1.5, 2.0)  # a saccade's path is within this factor of its amplitude,
 
 
 def find_lid_artefacts(motion: Motion, unseen: Spans, dropouts: Spans) -> Spans:
-    """Widen each loss by the unbroken movement around it. Keep only the dropouts that hide a lid."""
+    """Widen each loss by the unbroken movement around it; of dropouts, keep the lid's only."""
     starts, stops = (np.r_[a, b] for a, b in zip(unseen, dropouts, strict=True))
     if not len(starts):
         return starts, stops

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from .._arrays import Bools, Floats, Ints, find_runs
+from .._channels import SIGNALS, split_name
 from .._gaze import Gaze
 from ._signals import get_signal
 from ._spans import TOLERANCE, Spans, enumerate_spans, join, overlaps, to_mask, unite
@@ -17,6 +18,7 @@ CLOSED = 0.1
 _GLIMPSE = 0.025
 # A tracker needs up to this many seconds of samples to declare a fixation.
 _SETTLING = 0.025
+_SPARSE = 0.4  # the share of positions without a pupil size that blinks cannot account for
 
 
 @dataclass(frozen=True)
@@ -33,6 +35,11 @@ class Loss:
     lone_blinks: dict[str, Spans]  # of one eye, while the other was seen
     gaps: Spans
     shut: dict[str, Bools]
+
+    def mask(self) -> Bools:
+        """Mark the samples within a gap or a blink of every eye."""
+        starts, stops = map(np.concatenate, zip(self.blinks, self.gaps, strict=True))
+        return to_mask(starts, stops, len(self.edges) - 1)
 
     def to_times(self, starts: Ints, stops: Ints) -> tuple[Floats, Floats]:
         """Give the onsets and ends of spans. One that stops at a cut does not reach across it."""
@@ -53,7 +60,7 @@ def find_loss(
     holes = gaze.gaps[np.diff(gaze.gaps).ravel() - period >= BLINK_DURATION[0] - TOLERANCE, 1]
     cuts = np.unique(np.searchsorted(times, np.r_[holes, gaze.breaks]))
     cuts = cuts[(cuts > 0) & (cuts < count)]
-    shut = _find_shut(gaze, edges, blink_duration[1], closed)
+    shut = _find_shut(gaze, edges, blink_duration, closed)
 
     def sort(mask: Bools) -> tuple[Spans, Spans]:
         starts, stops = _bridge_glimpses(mask, edges)
@@ -135,7 +142,7 @@ def find_offscreen(gaze: Gaze, limits: Any = None) -> pd.DataFrame:
 
     ``limits`` is ``(xmin, xmax, ymin, ymax)`` in the unit of the Gaze.
     """
-    bounds = _screen_limits(gaze) if limits is None else _check_limits(limits)
+    bounds = get_screen_limits(gaze) if limits is None else _check_limits(limits)
     outside = np.zeros(len(gaze.times), bool)
     for signal, (low, high) in zip(("xpos", "ypos"), bounds.reshape(2, 2), strict=True):
         values = get_signal(gaze, signal)
@@ -158,36 +165,42 @@ def split_at(starts: Ints, stops: Ints, cuts: Ints) -> Spans:
     return np.sort(np.r_[starts, inside]), np.sort(np.r_[stops, inside])
 
 
-def _find_shut(gaze: Gaze, edges: Floats, longest: float, closed: float) -> dict[str, Bools]:
+def _find_shut(
+    gaze: Gaze, edges: Floats, blink_duration: tuple[float, float], closed: float
+) -> dict[str, Bools]:
     """Mark, for each eye that was ever seen, the samples at which it is not."""
+    usable = {name: v for name, v in gaze.data.items() if not np.isnan(v).all()}
+    sides = [eye for eye in ("left", "right") if any(split_name(n)[1] == eye for n in usable)]
     shut = {}
-    for eye in gaze.eyes:
+    for eye in sides or ["cyclopean"]:
         x, y, pupil, openness = (
-            gaze.data.get(f"{signal}_{eye}") for signal in ("xpos", "ypos", "pupil", "openness")
+            usable.get(f"{signal}_{eye}", usable.get(f"{signal}_cyclopean")) for signal in SIGNALS
         )
-        signs = [np.isnan(values) for values in (x if x is not None else y,) if values is not None]
+        position = y if x is None else x
+        lost = None if position is None else np.isnan(position)
         if pupil is not None:
-            signs.append(np.isnan(pupil) | (pupil == 0))
-        signs = [lost for lost in signs if not lost.all()]
-        if len(signs) == 2:
-            # Where the size of the pupil is not logged for long, only the position can tell.
-            starts, stops = find_runs(signs[1])
-            length = edges[stops] - edges[starts]
-            brief = length <= longest + TOLERANCE
-            signs = [(signs[0] & signs[1]) | to_mask(starts[brief], stops[brief], len(edges) - 1)]
-        if openness is not None and not np.isnan(openness).all():
-            signs = [(signs[0] if signs else np.isnan(openness)) | (openness < closed)]
-        if signs:
-            shut[eye] = signs[0]
-    if len(shut) > 1 and "cyclopean" in shut:
-        # A signal for both eyes may run on through a blink that each eye's own channels show.
-        together = shut.pop("cyclopean")
-        if len(shut) == 1:
-            (one,) = shut.values()
-            starts, stops = find_runs(one)
-            brief = edges[stops] - edges[starts] <= longest + TOLERANCE
-            shut = {"cyclopean": (one & together) | to_mask(starts[brief], stops[brief], len(one))}
+            no_pupil = np.isnan(pupil) | (pupil == 0)
+            lost = no_pupil if lost is None else _weigh_pupil(no_pupil, lost, edges, blink_duration)
+        if openness is not None:
+            lost = (np.isnan(openness) if lost is None else lost) | (openness < closed)
+        if lost is not None and not lost.all():
+            shut[eye] = lost
     return shut
+
+
+def _weigh_pupil(
+    no_pupil: Bools, no_position: Bools, edges: Floats, blink_duration: tuple[float, float]
+) -> Bools:
+    """Mark the loss of the pupil, of which a missing size is no proof while the position runs on.
+
+    Some trackers log the size at every third sample only, or for part of the recording.
+    """
+    if np.count_nonzero(no_pupil & ~no_position) > _SPARSE * np.count_nonzero(~no_position):
+        return no_pupil & no_position
+    starts, stops = find_runs(no_pupil)
+    length = edges[stops] - edges[starts]
+    blink = (length >= blink_duration[0] - TOLERANCE) & (length <= blink_duration[1] + TOLERANCE)
+    return (no_pupil & no_position) | to_mask(starts[blink], stops[blink], len(no_pupil))
 
 
 def _bridge_glimpses(mask: Bools, edges: Floats) -> Spans:
@@ -198,7 +211,8 @@ def _bridge_glimpses(mask: Bools, edges: Floats) -> Spans:
     return join(starts, stops, brief & outweighed)
 
 
-def _screen_limits(gaze: Gaze) -> Floats:
+def get_screen_limits(gaze: Gaze) -> Floats:
+    """Give the screen as (xmin, xmax, ymin, ymax) in the unit of the Gaze."""
     screen = gaze.screen
     if gaze.unit == "fraction":
         return np.array([0.0, 1, 0, 1])

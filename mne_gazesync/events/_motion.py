@@ -9,7 +9,7 @@ from .._arrays import Bools, Floats, Ints, find_runs
 from ._spans import TOLERANCE, Spans, enumerate_spans, to_mask
 
 # All in seconds, or degrees a second.
-_SMOOTHING = (0.004, 0.05)  # the least and the most, on each side of an instant
+_SMOOTHING = (0.004, 0.055)  # the least and the most, on each side of an instant
 _QUIET = 16.0  # smoothing grows until the velocity's noise is below this
 _SHARP = 0.009  # more smoothing than this blurs a saccade's bounds
 _DROPOUT = 0.05  # briefer loss is bridged
@@ -192,7 +192,7 @@ def _without_saccades(noise: Floats, deviation: Floats, blur: int) -> Floats:
     overall = np.median(deviation, axis=1, keepdims=True)
     scaled = noise * 0.6  # from below, or small saccades would pass for noise and stay in
     for _ in range(3):
-        moving = find_runs((deviation > 3 * scaled).any(axis=0))
+        moving = find_runs(np.logical_or(*(deviation > 3 * scaled)))
         still = ~to_mask(moving[0] - blur, moving[1] + blur, deviation.shape[1])
         if still.mean() < 0.1 or not overall.all():
             return noise
@@ -214,6 +214,9 @@ def _smooth(steps: Floats, width: int) -> Floats:
     """Average with triangular weights, centred on each step."""
     if width == 1:
         return steps
+    if width <= 6:  # NumPy is much quicker with a short kernel
+        weights = (np.bartlett(2 * width + 1)[1:-1] / width).astype(steps.dtype)
+        return np.array([np.convolve(axis, weights)[width - 1 : 1 - width] for axis in steps])
     once = uniform_filter1d(steps, width, mode="constant")
     return uniform_filter1d(once, width, mode="constant", origin=width % 2 - 1)
 

@@ -20,7 +20,7 @@ Position = tuple[Floats, Floats]
 
 def get_eye_positions(gaze: Gaze, loss: Loss) -> dict[str, Position]:
     """Give x and y of each eye that has any, NaN while it is shut. A missing axis is zero."""
-    found = {}
+    found, hidden = {}, loss.mask()
     for eye in gaze.eyes:
         axes = [gaze.data.get(f"{signal}_{eye}") for signal in ("xpos", "ypos")]
         axes = [None if axis is None or np.isnan(axis).all() else axis for axis in axes]
@@ -28,7 +28,7 @@ def get_eye_positions(gaze: Gaze, loss: Loss) -> dict[str, Position]:
             continue
         x, y = (np.zeros(len(gaze.times)) if axis is None else axis for axis in axes)
         x, y = x.astype(np.float32), y.astype(np.float32)
-        lost = np.isnan(x + y) | loss.shut.get(eye, to_mask(*loss.blinks, len(x)))
+        lost = np.isnan(x + y) | loss.shut.get(eye, False) | hidden
         x[lost] = y[lost] = np.nan
         found[eye] = x, y
     return found

@@ -13,6 +13,7 @@ def tabulate_saccades(
     loss: Loss, starts: Edges, stops: Edges, unusable: Bools, min_fixation_duration: float
 ) -> pd.DataFrame:
     """Tabulate saccades, with a fixation wherever there is none and the samples are usable."""
+    unusable = unusable | loss.mask()
     first, last = _usable(unusable, loss.cuts)
     # A movement that runs into a loss or an edge was seen in part only.
     inside = np.searchsorted(first, starts, "right")
