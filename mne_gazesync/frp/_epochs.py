@@ -17,6 +17,7 @@ from ..events._signals import get_signal
 from ..events._spans import overlaps
 from ._areas import BACKGROUND, UNKNOWN_AREA
 from ._metadata import EventDescriber
+from ._picks import pick_names
 from ._tables import TableLike
 from ._timeline import find_cuts, find_event_names, find_spans, is_bad, to_samples
 from ._trials import TriggerCodes
@@ -217,12 +218,6 @@ def _keep_nan_from_projectors(raw: mne.io.BaseRaw, picks: Any, proj: bool | str)
         )
     logger.info("Leaving out the eye channels, whose NaN the projection would spread")
     return others
-
-
-def pick_names(info: mne.Info, picks: Any) -> list[str]:
-    """Give the names of the channels that MNE's ``picks`` selects."""
-    with mne.use_log_level("error"):
-        return list(mne.EvokedArray(np.zeros((info["nchan"], 1)), info).pick(picks).ch_names)
 
 
 def _find_unrejected(

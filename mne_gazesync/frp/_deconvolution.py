@@ -1,0 +1,282 @@
+"""The result of a deconvolution."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import mne
+import numpy as np
+import pandas as pd
+
+from .._arrays import Floats, Ints
+from .._checks import check_raw
+from ._model import EventModel
+from ._normal_equations import Runs
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+
+@dataclass(frozen=True)
+class FittedEvents:
+    """One type of event's coefficients, with and without correction: (predictor, channel, lag)."""
+
+    model: EventModel
+    corrected: Floats
+    plain: Floats
+    n_good: Ints  # samples fitted in each complete event's window
+
+
+class Deconvolution:
+    """Overlap-corrected responses, as :func:`deconvolve` returns them.
+
+    Attributes
+    ----------
+    info : mne.Info
+        The channels.
+    formulas : dict of str
+        The formula of each type of event.
+    ridge : float
+        The penalty that was used.
+    ridge_scores : Series | None
+        For each penalty that cross-validation tried, the share of held-out EEG that it explained.
+    excluded : float
+        The share of the recording that was left out of the fit.
+    """
+
+    def __init__(
+        self,
+        raw: mne.io.BaseRaw,
+        info: mne.Info,
+        fits: Sequence[FittedEvents],
+        runs: Runs,
+        ridge: float,
+        ridge_scores: pd.Series | None,
+    ) -> None:
+        self.info = info
+        self._fits = {fit.model.design.name: fit for fit in fits}
+        self._extent = _get_extent(raw)
+        self.formulas = {name: fit.model.design.formula for name, fit in self._fits.items()}
+        self.ridge = ridge
+        self.ridge_scores = ridge_scores
+        self.excluded = 1 - float((runs[1] - runs[0]).sum() / raw.n_times)
+
+    def evoked(self, event: str | int = "fixation", /, **values: Any) -> mne.EvokedArray:
+        """Give the overlap-corrected response at chosen values of the predictors.
+
+        Parameters
+        ----------
+        event : str | int
+            A key of the formulas.
+        **values
+            Values of the formula's variables, as in ``area="target", saccade_amplitude=5``. The
+            response is averaged over the events' own values of the other variables.
+
+        Returns
+        -------
+        evoked : mne.Evoked
+            Without baseline correction. ``nave`` counts the events at the chosen factor levels.
+        """
+        fit = self._get(event)
+        return self._predict(fit, fit.corrected, values)
+
+    def average(self, event: str | int = "fixation", /, **values: Any) -> mne.EvokedArray:
+        """Give the response without overlap correction, from the same events and samples.
+
+        The formula is fitted at each latency on its own. For one factor, or fully crossed ones,
+        that is the plain average of the events at the chosen levels.
+
+        Parameters
+        ----------
+        event : str | int
+            A key of the formulas.
+        **values
+            As for :meth:`evoked`.
+
+        Returns
+        -------
+        evoked : mne.Evoked
+            Without baseline correction.
+        """
+        fit = self._get(event)
+        return self._predict(fit, fit.plain, values)
+
+    def coefficients(self, event: str | int = "fixation") -> list[mne.EvokedArray]:
+        """Give the time course of each coefficient.
+
+        Parameters
+        ----------
+        event : str | int
+            A key of the formulas.
+
+        Returns
+        -------
+        coefficients : list of mne.Evoked
+            In the formula's order, each with its name, such as ``"area[T.target]"``, as its
+            ``comment``. They are in volts for each unit of the predictor.
+        """
+        fit = self._get(event)
+        nave = np.count_nonzero(fit.n_good)
+        pairs = zip(fit.corrected, fit.model.design.columns, strict=True)
+        return [self._make_evoked(fit, data.copy(), name, nave) for data, name in pairs]
+
+    def to_data_frame(self) -> pd.DataFrame:
+        """Give all coefficients as a table.
+
+        Returns
+        -------
+        table : DataFrame
+            ``event``, ``coefficient``, ``time`` in seconds, and a column of volts for each channel.
+        """
+        frames = {
+            (event, evoked.comment): pd.DataFrame(evoked.data.T, evoked.times, evoked.ch_names)
+            for event in self._fits
+            for evoked in self.coefficients(event)
+        }
+        return pd.concat(frames, names=["event", "coefficient", "time"]).reset_index()
+
+    def make_epochs(
+        self,
+        raw: mne.io.BaseRaw,
+        event: str | int = "fixation",
+        *,
+        baseline: tuple[float | None, float | None] | None = None,
+    ) -> mne.EpochsArray:
+        """Cut single trials, each without the modelled responses to all other events.
+
+        Parameters
+        ----------
+        raw : mne.io.Raw
+            The recording that was fitted.
+        event : str | int
+            A key of the formulas.
+        baseline : tuple | None
+            As for :class:`mne.Epochs`.
+
+        Returns
+        -------
+        epochs : mne.Epochs
+            With metadata, and named for their area if there are areas. An event gives an epoch if
+            its whole window was fitted; of several on one sample, the first does.
+        """
+        check_raw(raw)
+        if _get_extent(raw) != self._extent:
+            raise ValueError(
+                "raw is not the recording that was fitted: its first sample, length and rate are "
+                f"{_get_extent(raw)}, not {self._extent}."
+            )
+        fit = self._get(event)
+        design, train = fit.model.design, fit.model.train
+        rows = np.flatnonzero(fit.n_good == train.n_lags)
+        rows = rows[np.unique(train.origins[rows], return_index=True)[1]]
+        if not len(rows):
+            raise ValueError(f"Every {design.name!r} window has EEG that was left out of the fit.")
+        residual = self._subtract_responses(raw.get_data(self.info["ch_names"]))
+        data = np.tensordot(design.predictors[rows], fit.corrected, 1)
+        for epoch, origin in zip(data, train.origins[rows], strict=True):
+            epoch += residual[:, origin : origin + train.n_lags]
+        selection = np.flatnonzero(design.complete)[rows]
+        names = design.events.get("area", pd.Series(design.name, design.events.index))
+        ids, levels = pd.factorize(names.fillna("unknown").astype(str), sort=True)
+        samples = fit.model.samples + raw.first_samp
+        kept = set(selection.tolist())
+        return mne.EpochsArray(
+            data,
+            self.info,
+            np.column_stack([samples, np.zeros_like(samples), ids + 1])[selection],
+            fit.model.first / self.info["sfreq"],
+            {name: number for number, name in enumerate(levels, 1)},
+            baseline=baseline,
+            proj=False,
+            on_missing="ignore",
+            metadata=design.events.iloc[selection],
+            selection=selection,
+            drop_log=tuple(() if row in kept else ("excluded",) for row in range(len(samples))),
+        )
+
+    def plot(
+        self,
+        event: str | int = "fixation",
+        *,
+        by: str | Mapping[str, Sequence[Any]] | None = None,
+        picks: Any = None,
+        baseline: tuple[float | None, float | None] | None = None,
+        axes: Any = None,
+        show: bool = True,
+    ) -> "Figure":
+        """Plot the plain average and the overlap-corrected response side by side.
+
+        Parameters
+        ----------
+        event : str | int
+            A key of the formulas.
+        by : str | dict | None
+            A variable of the formula, for a curve at each of its levels or at its 10th, 50th and
+            90th percentile; or the values to draw, as in ``{"saccade_amplitude": [2, 8]}``.
+        picks : str | array-like | slice | None
+            Channels of one type, which are averaged. By default, the good channel with the
+            largest response.
+        baseline : tuple | None
+            As for :meth:`mne.Evoked.apply_baseline`.
+        axes : list of matplotlib.axes.Axes | None
+            Two axes to draw in.
+        show : bool
+            Whether to show the figure.
+
+        Returns
+        -------
+        fig : matplotlib.figure.Figure
+            The figure.
+        """
+        from ..viz._deconvolution import plot_deconvolution
+
+        curves = self._get(event).model.design.choose_values(by)
+        return plot_deconvolution(self, event, curves, picks, baseline, axes, show)
+
+    def __repr__(self) -> str:
+        lines = [
+            f"<Deconvolution | {self.info['nchan']} channels, {self.excluded:.1%} of the EEG left "
+            f"out, ridge {self.ridge:g}{'' if self.ridge_scores is None else ' (cross-validated)'}"
+        ]
+        for name, fit in self._fits.items():
+            design, sfreq = fit.model.design, self.info["sfreq"]
+            missing = "" if design.complete.all() else f" ({design.count_missing()})"
+            lines.append(
+                f"  {name} ~ {design.formula}: {fit.model.first / sfreq:g} to "
+                f"{fit.model.last / sfreq:g} s, {np.count_nonzero(fit.n_good)} events{missing}"
+            )
+        return "\n".join(lines) + ">"
+
+    def _get(self, event: str | int) -> FittedEvents:
+        if str(event) not in self._fits:
+            raise ValueError(f"event must be one of {list(self._fits)}; got {event!r}.")
+        return self._fits[str(event)]
+
+    def _predict(
+        self, fit: FittedEvents, coefficients: Floats, values: Mapping[str, Any]
+    ) -> mne.EvokedArray:
+        predictors, matching = fit.model.design.predict(values)
+        comment = ", ".join([fit.model.design.name, *(f"{k}={v}" for k, v in values.items())])
+        nave = np.count_nonzero(fit.n_good[matching])
+        return self._make_evoked(fit, np.tensordot(predictors, coefficients, 1), comment, nave)
+
+    def _make_evoked(
+        self, fit: FittedEvents, data: Floats, comment: str, nave: int | np.integer[Any]
+    ) -> mne.EvokedArray:
+        tmin = fit.model.first / self.info["sfreq"]
+        return mne.EvokedArray(data, self.info, tmin, comment, max(int(nave), 1), verbose="warning")
+
+    def _subtract_responses(self, data: Floats) -> Floats:
+        for fit in self._fits.values():
+            coefficients = np.ascontiguousarray(fit.corrected)
+            used = fit.n_good > 0
+            origins, predictors = fit.model.train.origins[used], fit.model.design.predictors[used]
+            for origin, row in zip(origins, predictors, strict=True):
+                response = np.tensordot(row, coefficients, 1)[:, max(-origin, 0) :]
+                window = data[:, max(origin, 0) :][:, : response.shape[1]]
+                window -= response[:, : window.shape[1]]
+        return data
+
+
+def _get_extent(raw: mne.io.BaseRaw) -> tuple[int, int, float]:
+    return int(raw.first_samp), int(raw.n_times), float(raw.info["sfreq"])

@@ -1,0 +1,227 @@
+"""Regression on the continuous EEG, which separates overlapping responses."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import mne
+import numpy as np
+import pandas as pd
+from mne.utils import logger, warn
+
+from .._arrays import Floats
+from .._checks import check_option, check_raw, check_type
+from .._gaze import EVENT_KINDS
+from .._screen import Screen
+from ._deconvolution import Deconvolution, FittedEvents
+from ._epochs import check_window, share_missing
+from ._exclusion import count_inside, find_good_runs, warn_of_offsets
+from ._formula import Design
+from ._metadata import EventDescriber
+from ._model import EventModel, find_events
+from ._normal_equations import Runs, compute_gram, compute_moments, find_columns
+from ._picks import pick_info
+from ._solve import SingularError, cross_validate, find_null_vector, solve, solve_each_lag
+from ._tables import TableLike
+from ._timeline import to_samples
+from ._trials import TriggerCodes
+
+_RIDGES = (1e-4, 1e-3, 0.01, 0.03, 0.1, 0.3, 1.0, 3.0, 10.0)
+_MOST_COEFFICIENTS = 40_000  # X'X then takes 12 GiB
+
+
+@mne.verbose
+def deconvolve(
+    raw: mne.io.BaseRaw,
+    formulas: Mapping[Any, str] | str,
+    tmin: float | Mapping[Any, float] = -0.2,
+    tmax: float | Mapping[Any, float] = 0.8,
+    *,
+    events: Mapping[Any, TableLike] | None = None,
+    areas: TableLike | None = None,
+    trials: TableLike | None = None,
+    triggers: TriggerCodes | None = None,
+    screen: Screen | None = None,
+    on_missing: str = "exclude",
+    ridge: float | Sequence[float] | str = 0.0,
+    picks: Any = None,
+    reject: Mapping[str, float] | None = None,
+    reject_by_annotation: bool = True,
+    verbose: bool | str | int | None = None,
+) -> Deconvolution:
+    """Estimate overlapping responses by regression on the continuous EEG.
+
+    Parameters
+    ----------
+    raw : mne.io.Raw
+        High-passed EEG, with eye annotations if eye events are modelled.
+    formulas : dict | str
+        A formulaic formula for each type of event, as in ``{"fixation": "1 + area +
+        bs(saccade_amplitude, df=4) + cyclic(saccade_direction, df=4)", "trigger": "1"}``. A key
+        is ``"fixation"``, ``"saccade"``, ``"blink"``, ``"trigger"`` (the EEG's triggers), the code
+        or description of one trigger, or a key of ``events``. The variables are the metadata of
+        :func:`make_frp_epochs`. A single formula is for fixations. Formulas are run as Python.
+    tmin, tmax : float | dict
+        The start and end of the responses, in seconds: for all types of event, or for each.
+    events : dict | None
+        Your own table (DataFrame or path) for any type of event, with ``onset`` in seconds as in
+        ``raw.times`` and any variables. List every event, also those in bad stretches.
+    areas, trials : DataFrame | path-like | None
+        Areas of interest and trial variables, as for :func:`make_frp_epochs`.
+    triggers : list of int | list of str | None
+        The codes of the triggers that count, as for :func:`make_frp_epochs`. By default, all.
+    screen : Screen | None
+        The display, for degrees. By default, the one that :func:`add_gaze` stored.
+    on_missing : "exclude" | "raise"
+        What to do if an event lacks a variable of its formula, as a fixation after a blink lacks
+        a saccade: leave the EEG in its window out of the fit, or raise. Nothing is imputed.
+    ridge : float | list of float | "cv"
+        The penalty on the squares of the events' responses, which does not depend on the units of
+        the predictors. Without overlap, responses shrink by ``1 / (1 + ridge)``. From a list, or
+        with ``"cv"`` from 0.0001 to 10, five-fold cross-validation chooses.
+    picks : str | array-like | slice | None
+        The channels to fit. By default, the data channels.
+    reject : dict | None
+        Leave out each second in which the peak-to-peak amplitude exceeds the limit for a channel
+        type, as in ``{"eeg": 150e-6}``.
+    reject_by_annotation : bool
+        Leave out the EEG under annotations that start with ``BAD`` (but not blinks, if they have a
+        formula), and within a window's reach of a boundary or, for eye events, a gap in the gaze.
+    verbose : bool | str | int | None
+        MNE's log level.
+
+    Returns
+    -------
+    model : Deconvolution
+        The fit. ``model.evoked("fixation", area="target")`` gives a response.
+    """
+    check_raw(raw)
+    check_option("on_missing", on_missing, ("exclude", "raise"))
+    check_type("reject", reject, (Mapping, type(None)), "a dict of channel types and limits")
+    ridges = _check_ridge(ridge)
+    info = pick_info(raw.info, "data" if picks is None else picks)
+    describer = EventDescriber(raw, areas, trials, triggers, screen)
+    models = _make_models(describer, formulas, tmin, tmax, {} if events is None else events)
+    for model in models:
+        _report_missing(model.design, on_missing)
+    runs = find_good_runs(raw, models, reject, reject_by_annotation)
+    counts = [count_inside(model, runs) for model in models]
+    for model, count in zip(models, counts, strict=True):
+        if not count.any():
+            raise ValueError(
+                f"No EEG is left around the {model.design.name!r} events. Check the BAD "
+                "annotations, reject, and the predictors that are missing."
+            )
+    warn_of_offsets(raw, info, runs)
+
+    def read(start: int, stop: int) -> Floats:
+        return raw.get_data(info["ch_names"], start, stop, verbose="warning")
+
+    trains = [model.train for model in models]
+    moments = compute_moments(trains, runs, read, info["nchan"])
+    _check_finite(moments, info)
+    gram, columns = compute_gram(trains, runs), find_columns(trains)
+    plain = [
+        solve_each_lag(gram[at, at], moments[at], train.n_lags)
+        for train, at in zip(trains, columns, strict=True)
+    ]
+    chosen, scores = ridges[0], None
+    if len(ridges) > 1:
+        explained = cross_validate(trains, runs, read, gram, moments, ridges)
+        scores = pd.Series(explained, pd.Index(ridges, name="ridge"), name="explained")
+        chosen = float(scores.idxmax())
+    try:
+        fitted = solve(gram, moments, chosen)
+    except SingularError as error:
+        raise ValueError(_explain_singular(models, runs, error.index, info["sfreq"])) from None
+    fits = [
+        FittedEvents(model, model.unpack(fitted[at]), model.unpack(uncorrected), count)
+        for model, at, uncorrected, count in zip(models, columns, plain, counts, strict=True)
+    ]
+    result = Deconvolution(raw, info, fits, runs, chosen, scores)
+    logger.info(result)
+    return result
+
+
+def _check_ridge(ridge: float | Sequence[float] | str) -> list[float]:
+    if isinstance(ridge, str) and ridge == "cv":
+        return list(_RIDGES)
+    try:
+        ridges = np.unique(np.asarray(ridge, float))
+    except (TypeError, ValueError):
+        ridges = np.empty(0)
+    if isinstance(ridge, bool) or not (len(ridges) and (np.isfinite(ridges) & (ridges >= 0)).all()):
+        raise ValueError(f"ridge must be 'cv', or one or more numbers from 0 up; got {ridge!r}.")
+    return ridges.tolist()
+
+
+def _make_models(
+    describer: EventDescriber, formulas: Any, tmin: Any, tmax: Any, events: Any
+) -> list[EventModel]:
+    formulas = {"fixation": formulas} if isinstance(formulas, str) else formulas
+    check_type("formulas", formulas, Mapping, "a dict such as {'fixation': '1 + area'}")
+    check_type("events", events, Mapping, "a dict such as {'response': table}")
+    if not formulas:
+        raise ValueError("formulas is empty. Give at least one, such as {'fixation': '1'}.")
+    if unused := [name for name in events if name not in formulas]:
+        raise ValueError(f"events has tables for {unused}, but formulas has only {list(formulas)}.")
+    for label, limits in (("tmin", tmin), ("tmax", tmax)):
+        if isinstance(limits, Mapping) and set(limits) != set(formulas):
+            raise ValueError(f"{label} needs the keys {list(formulas)}; got {list(limits)}.")
+    models = []
+    for name, formula in formulas.items():
+        window = [
+            limits[name] if isinstance(limits, Mapping) else limits for limits in (tmin, tmax)
+        ]
+        check_window(*window)
+        first, last = to_samples(describer.raw, np.array(window)).tolist()
+        table = find_events(describer, name, events)
+        samples = to_samples(describer.raw, table["onset"])
+        if name in EVENT_KINDS and name not in events:
+            missing = share_missing(describer.gaze, samples + first, samples + last + 1)
+            table = table.assign(gaze_missing=missing)
+        models.append(EventModel(Design(str(name), formula, table), samples, first, last))
+    if (size := sum(model.train.size for model in models)) > _MOST_COEFFICIENTS:
+        raise ValueError(
+            f"The model has {size} coefficients a channel, past the limit of {_MOST_COEFFICIENTS}. "
+            "Resample the Raw to a lower rate, or use fewer terms or shorter windows (in seconds)."
+        )
+    return models
+
+
+def _report_missing(design: Design, on_missing: str) -> None:
+    if design.complete.all():
+        return
+    found = f"Of the {design.name!r} events, {design.count_missing()}"
+    if on_missing == "raise":
+        raise ValueError(
+            f"{found}. Pass on_missing='exclude' to leave their EEG out, or fill the values in "
+            "and pass the table in events=."
+        )
+    report = warn if design.complete.mean() < 0.75 else logger.info
+    report(f"{found}. The EEG in their windows is left out of the fit.")
+
+
+def _check_finite(moments: Floats, info: mne.Info) -> None:
+    names = np.array(info["ch_names"])[~np.isfinite(moments).all(axis=0)].tolist()
+    if names:
+        raise ValueError(
+            f"The channels {names} hold NaN or infinity near events. Annotate those stretches as "
+            "BAD, or leave the channels out with picks."
+        )
+
+
+def _explain_singular(models: Sequence[EventModel], runs: Runs, index: int, sfreq: float) -> str:
+    trains = [model.train for model in models]
+    vector = find_null_vector(compute_gram(trains, runs), index)
+    vector /= abs(vector).max()
+    parts = []
+    for model, at in zip(models, find_columns(trains), strict=True):
+        if (involved := model.find_involved(vector[at])).any():
+            parts.append(f"{model.design.name_terms(involved)} of {model.design.name!r}")
+        if at.start <= index < at.stop:
+            lag = (model.first + (index - at.start) % model.train.n_lags) / sfreq
+    return (
+        f"The design is rank-deficient in {' and '.join(parts)}, first at {lag:g} s. Responses can "
+        "be told apart only if the time between their events varies, and if each has good EEG at "
+        "every lag. Drop a term or a type of event, shorten its window, or pass ridge='cv'."
+    )
