@@ -1,0 +1,135 @@
+"""How well ``find_eye_events`` agrees with human coders, and with EyeLink's own events.
+
+    python benchmarks/events_accuracy.py PUBLIC_DATA_FOLDER
+
+The coders are MN and RA of the Lund 2013 set (Larsson et al. 2013; Andersson et al. 2017). The
+default method's constants were chosen on that set's image-viewing recordings.
+"""
+
+import argparse
+from collections.abc import Iterable
+from pathlib import Path
+
+import mne
+import numpy as np
+import pandas as pd
+from scipy.io import loadmat
+
+import mne_gazesync as gs
+
+METHODS = ("auto", "engbert", "velocity", "dispersion")
+LUND_SCREEN = gs.Screen((1024, 768), size=(0.38, 0.30), distance=0.67)
+SACCADE_LABEL = 2
+TOLERANCE = 0.01  # seconds by which two fixation onsets may differ and still match
+ROUNDING = 1e-5
+
+# Sample times, and the samples in saccades according to the one judged and to the reference.
+Comparison = tuple[np.ndarray, np.ndarray, np.ndarray]
+
+
+def measure_accuracy(folder: Path) -> pd.DataFrame:
+    """Give a row of agreement for each reference, detector and rate.
+
+    ``kappa`` is Cohen's, on whether each sample lies in a saccade. ``onset_f1`` counts the
+    fixation onsets (ends of saccades) that pair, one to one, within 10 ms, and ``onset_lag_ms`` is
+    the median of how late the paired ones are. Thinned data are judged at the full rate.
+    """
+    lund = [_read_lund(file) for file in sorted(Path(folder).glob("lund2013/*_MN.mat"))]
+    if not lund:
+        raise FileNotFoundError(f"There are no Lund 2013 recordings in {folder}/lund2013.")
+    rows = [("coder MN", "coder RA", "full", *_score((g.times, ra, mn) for g, mn, ra in lund))]
+    for method in METHODS:
+        for rate in (None, 120, 60):
+            comparisons = []
+            for gaze, *coders in lund:
+                events = gs.find_eye_events(_thin(gaze, rate), method=method)
+                found = _in_saccade(gaze.times, events)
+                comparisons += [(gaze.times, found, coder) for coder in coders]
+            rows.append(("both coders", method, _name(rate), *_score(comparisons)))
+
+    files = sorted(Path(folder).glob("formats/eyelink/*/*.asc"))
+    recordings = [gaze for gaze in map(gs.read_gaze, files) if len(gaze.times)]
+    for rate in (None, 120, 60):
+        pairs = (
+            _against_eyelink(gaze, eye, rate)
+            for gaze in recordings
+            for eye in gaze.events["eye"].unique()
+        )
+        rows.append(("EyeLink", "auto", _name(rate), *_score(pairs)))
+    columns = ["kappa", "onset_f1", "onset_recall", "onset_lag_ms", "n_onsets"]
+    return pd.DataFrame(rows, columns=["reference", "detector", "rate", *columns])
+
+
+def _read_lund(file: Path) -> tuple[gs.Gaze, np.ndarray, np.ndarray]:
+    mn, ra = (
+        loadmat(path, simplify_cells=True)["ETdata"]["pos"]
+        for path in (file, file.with_name(file.name.replace("_MN", "_RA")))
+    )
+    period = np.round(np.nanmedian(np.diff(mn[:, 0])) / 1e6, 3)
+    position = np.where(mn[:, 3:5].any(axis=1, keepdims=True), mn[:, 3:5], np.nan)
+    data = dict(zip(("xpos_right", "ypos_right"), position.T, strict=True))
+    gaze = gs.Gaze(period * np.arange(len(mn)), data, screen=LUND_SCREEN)
+    return gaze, mn[:, 5] == SACCADE_LABEL, ra[:, 5] == SACCADE_LABEL
+
+
+def _against_eyelink(gaze: gs.Gaze, eye: str, rate: float | None) -> Comparison:
+    """Compare one eye. EyeLink wraps each blink in a saccade, which is not counted as one."""
+    own = gaze.events[gaze.events["eye"] == eye]
+    blinks = own.loc[own["kind"] == "blink", "onset"].to_numpy()
+    first, last = np.searchsorted(blinks, [own["onset"], own["onset"] + own["duration"]])
+    found = gs.find_eye_events(_thin(gaze, rate), eye=eye)
+    return gaze.times, _in_saccade(gaze.times, found), _in_saccade(gaze.times, own[first == last])
+
+
+def _thin(gaze: gs.Gaze, rate: float | None) -> gs.Gaze:
+    """Keep every nth sample, to come as near the rate as that can."""
+    step = 1 if rate is None else max(1, round(gaze.sfreq / rate))
+    data = {name: values[::step] for name, values in gaze.data.items()}
+    return gs.Gaze(gaze.times[::step], data, unit=gaze.unit, screen=gaze.screen)
+
+
+def _name(rate: float | None) -> str:
+    return "full" if rate is None else f"about {rate} Hz"
+
+
+def _in_saccade(times: np.ndarray, events: pd.DataFrame) -> np.ndarray:
+    saccades = events[events["kind"] == "saccade"]
+    begun = np.searchsorted(np.sort(saccades["onset"]), times + ROUNDING)
+    over = np.searchsorted(np.sort(saccades["onset"] + saccades["duration"]), times + ROUNDING)
+    return begun > over
+
+
+def _pair(found: np.ndarray, true: np.ndarray) -> list[float]:
+    """Give the lag of each one-to-one pair of times."""
+    lags, i, j = [], 0, 0
+    while i < len(found) and j < len(true):
+        lag = found[i] - true[j]
+        if abs(lag) <= TOLERANCE + ROUNDING:
+            lags.append(lag)
+            i, j = i + 1, j + 1
+        elif lag < 0:
+            i += 1
+        else:
+            j += 1
+    return lags
+
+
+def _score(comparisons: Iterable[Comparison]) -> tuple[float, float, float, float, int]:
+    confusion, lags, n_found, n_true = np.zeros((2, 2)), [], 0, 0
+    for times, found, true in comparisons:
+        confusion += np.bincount(2 * found + true, minlength=4).reshape(2, 2)
+        ours, theirs = (times[1:][mask[:-1] & ~mask[1:]] for mask in (found, true))
+        lags += _pair(ours, theirs)
+        n_found, n_true = n_found + len(ours), n_true + len(theirs)
+    shares = confusion / confusion.sum()
+    by_chance = shares.sum(axis=0) @ shares.sum(axis=1)
+    kappa = (shares.trace() - by_chance) / (1 - by_chance)
+    lag = 1e3 * np.median(lags) if lags else np.nan
+    return kappa, 2 * len(lags) / (n_found + n_true), len(lags) / n_true, lag, n_true
+
+
+if __name__ == "__main__":
+    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
+    parser.add_argument("folder", type=Path, help="the folder of public recordings")
+    mne.set_log_level("error")
+    print(measure_accuracy(parser.parse_args().folder).round(3).to_string(index=False))
