@@ -143,10 +143,10 @@ def _come_to_rest(motion: Motion, last: Ints, pursuit: Floats, rest: Floats) -> 
 
 def _lasting_shift(motion: Motion, starts: Ints, stops: Ints) -> Floats:
     """Give how far each movement leaves the eye from where it was, which for a spike is nil."""
-    span, count = motion.samples(_OSCILLATION), len(motion.known)
+    span, stretch = motion.samples(_OSCILLATION), motion.stretch_around(starts)
 
     def mean(first: Ints, last: Ints) -> Floats:
-        first, last = first.clip(0, count - 1), last.clip(0, count - 1) + 1
+        first, last = first.clip(*stretch), last.clip(*stretch) + 1
         sums = [reduce_spans(np.add, axis, first, last) for axis in motion.position]
         return np.array(sums) / (last - first)
 

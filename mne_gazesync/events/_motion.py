@@ -46,6 +46,12 @@ class Motion:
         """Give the number of samples, at least one, in so many seconds."""
         return max(1, round(seconds * self.sfreq))
 
+    def stretch_around(self, samples: Ints) -> Spans:
+        """Give the first and last sample that known steps connect to each of these."""
+        breaks = np.flatnonzero(~self.known)
+        following = np.searchsorted(breaks, samples)
+        return np.r_[-1, breaks][following] + 1, breaks[following]
+
     def per_sample(self, per_block: Floats) -> Floats:
         """Repeat the values of each block for its samples."""
         return np.repeat(per_block, self.block, axis=-1)[..., : len(self.known)]
