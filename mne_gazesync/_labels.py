@@ -8,6 +8,8 @@ from ._arrays import Floats
 FIXATION, SACCADE, BLINK = "fixation", "saccade", "BAD_blink"
 # None of these starts with BAD, since the EEG under them is good.
 GAP, UNKNOWN, OFFSCREEN = "gaze_gap", "sync_unknown", "gaze_offscreen"
+EEG_GAP = "BAD_eeg_gap"  # on the tracker's time line
+BLINK_CHANNEL = "eye_blink"
 MESSAGE_PREFIX = "message/"
 # interpolate_blinks renames BAD_blink to blink.
 EVENT_KIND = {FIXATION: "fixation", SACCADE: "saccade", BLINK: "blink", "blink": "blink"}

@@ -1,1 +1,61 @@
 """Every use of a private name of MNE, each with its reason."""
+
+import copy
+from typing import Any
+
+import mne
+import numpy as np
+
+from ._arrays import Floats, Ints
+
+_NOT_IN_FILE = np.iinfo(np.int32).max  # how add_channels marks a channel that no file holds
+
+
+def copy_into(raw: mne.io.BaseRaw, buffer: Floats) -> mne.io.BaseRaw:
+    """Copy a Raw, with its samples in ``buffer``.
+
+    ``copy``, ``load_data`` and ``add_channels`` would hold the EEG in memory three times.
+    """
+    if not raw.preload:
+        new = raw.copy()
+        new._preload_data(buffer)
+        return new
+    buffer[:] = raw._data
+    return copy.deepcopy(raw, {id(raw._data): buffer})
+
+
+def get_dtype(raw: mne.io.BaseRaw) -> Any:
+    """Give the type of a Raw's samples without reading any; they may be complex."""
+    return raw._data.dtype if raw.preload else raw._dtype
+
+
+def get_samples(raw: mne.io.BaseRaw) -> Floats:
+    """Give a loaded Raw's own array. ``get_data`` may copy it."""
+    return raw._data
+
+
+def extend_channels(raw: mne.io.BaseRaw, channels: list[dict[str, Any]], samples: Floats) -> None:
+    """Add channels as ``add_channels`` does, given one array that already holds old and new."""
+    with raw.info._unlock(update_redundant=True, check_after=True):
+        raw.info["chs"].extend(channels)
+    raw._data = samples
+    raw._cals = np.r_[raw._cals, [channel["cal"] * channel["range"] for channel in channels]]
+    raw._read_picks = [np.r_[p, [_NOT_IN_FILE] * len(channels)].astype(int) for p in raw._read_picks]
+
+
+def get_part_lengths(raw: mne.io.BaseRaw) -> Ints:
+    """Count the samples of each concatenated part. ``resample`` treats each on its own."""
+    return np.array(raw._raw_lengths)
+
+
+def with_sfreq(info: mne.Info, sfreq: float) -> mne.Info:
+    """Copy an Info for resampled data. Only ``resample`` may change the rate in public."""
+    info = info.copy()
+    with info._unlock():
+        info["sfreq"], info["lowpass"] = float(sfreq), min(info["lowpass"], sfreq / 2)
+    return info
+
+
+def get_event_sfreq(epochs: mne.BaseEpochs) -> float:
+    """Give the rate at which ``epochs.events`` count, which decimating does not change."""
+    return float(epochs._raw_sfreq)

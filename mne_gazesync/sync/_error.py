@@ -15,3 +15,7 @@ class Refusal(Exception):
         super().__init__(cause, detail)
         self.cause = cause  # "few", "chance", "ambiguous", "fragmented" or "codes"
         self.detail = detail
+
+
+class NoEvidence(SyncError):
+    """The recordings hold nothing for one method, so another may be tried."""

@@ -37,7 +37,7 @@ def align_events(eeg: Side, gaze: Side, timing: Timing, method: str) -> Record:
     shared = pd.Index(sorted((set(eeg.codes) & set(gaze.codes)) - {""}), dtype=object)
     eeg_codes, gaze_codes = shared.get_indexer(eeg.codes), shared.get_indexer(gaze.codes)
     in_eeg, in_gaze = _usable(eeg.times, eeg_codes), _usable(gaze.times, gaze_codes)
-    if min(len(in_eeg), len(in_gaze)) < 2:
+    if min(len(in_eeg), len(in_gaze)) < timing.fewest:
         raise Refusal("few")
     trains = Trains(gaze.times[in_gaze], gaze_codes[in_gaze], eeg.times[in_eeg], eeg_codes[in_eeg])
     match = match_trains(trains, Marks(eeg.breaks, gaze.breaks), gaze.gaps, timing)

@@ -32,7 +32,7 @@ class Match:
 def match_trains(trains: Trains, marks: Marks, gaps: Floats, timing: Timing) -> Match:
     """Match the events and fit the map. ``gaps`` are the holes in the tracker's stamps."""
     runs, runner_up = find_chain(trains, timing)
-    if min(map(len, trains.whole)) == 2 and not timing.physiological:
+    if min(map(len, trains.whole)) == 2:
         runs = [_two_points(trains, marks, timing)]
     if not runs:
         raise Refusal("chance")
@@ -113,7 +113,7 @@ def _check_support(trains: Trains, model: Model, marks: Marks, timing: Timing) -
     ]
     covered = sum(min(np.ptp(part.gaze), np.ptp(part.eeg)) + 1 for part in parts)
     detail = f"The best match pairs {pairs.size} of the {min(overlap)} that it could."
-    if covered < 0.5 * min(overlap):
+    if covered < 0.5 * min(overlap) or pairs.size < timing.fewest:
         raise Refusal("chance", detail)
     if model.fit.dof > 0:
         share = min(pairs.size / min(overlap), 0.99)

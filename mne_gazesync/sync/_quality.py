@@ -179,6 +179,8 @@ def _findings(record: Record, eog: EogCheck, uncertainty: float) -> Iterator[tup
 def _signal_findings(record: Record, eog: EogCheck) -> Iterator[tuple[str, str]]:
     if record.method == "eog":
         yield "good", "The EOG set the alignment, so it cannot check it."
+    elif record.method == "timestamps" and np.isnan(eog.lag):
+        yield "fair", "Nothing checks the stamps, which may leave out the devices' latencies."
     elif not record.eog:
         yield (
             "good",

@@ -76,6 +76,19 @@ class Record:
     def noting(self, *notes: str) -> "Record":
         return replace(self, notes=(*self.notes, *notes))
 
+    def shifted(self, shift: float) -> "Record":
+        """Give the record for an EEG time axis on which everything is ``shift`` later."""
+        if not shift:
+            return self
+        return replace(
+            self,
+            segments=tuple(replace(s, eeg=s.eeg + shift) for s in self.segments),
+            events=self.events.assign(eeg_time=self.events["eeg_time"] + shift),
+            eeg_span=(self.eeg_span[0] + shift, self.eeg_span[1] + shift),
+            eog=self.eog and replace(self.eog, times=self.eog.times + shift),
+            blinks=self.blinks and replace(self.blinks, times=self.blinks.times + shift),
+        )
+
     def with_latency(self, latency: float) -> "Record":
         """Move the tracker's samples earlier by ``latency``."""
         moved = tuple(

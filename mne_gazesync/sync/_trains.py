@@ -17,6 +17,7 @@ class Timing:
     max_two_point_drift: float = max_drift
     tick: float = 0.001  # the coarser of the two devices' time resolutions
     min_step: float = 0.0  # a smaller jump of the offset is put down to the events themselves
+    fewest: int = 2  # pairs that an alignment needs
     physiological: bool = False  # the events' own lag varies: no wander, drift only if evident
 
 

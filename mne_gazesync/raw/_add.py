@@ -1,0 +1,123 @@
+"""The one line: align a second recording and add it to the EEG."""
+
+import os
+from collections.abc import Mapping
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import replace
+from typing import Any
+
+import mne
+import pandas as pd
+
+from .._checks import check_option, check_raw, check_type
+from .._files import PathLike
+from .._screen import Screen
+from ..sync import Sync
+from ..sync._recordings import Options, Second
+from ..sync._sync import unwrap
+from ..sync._synchronize import align
+from ..sync._traces import Derivation
+from ._annotations import EventOptions
+from ._from_gaze import resample_eeg
+from ._merge import Host, check_room, list_all_annotations, merge
+from ._mixin import attach_mixin, warn_of_projectors
+from ._syncs import adopt, get_records, set_records
+
+
+@mne.verbose
+def add_gaze(
+    raw: mne.io.BaseRaw,
+    gaze: Any,
+    sync: Sync | PathLike | None = None,
+    *,
+    method: str = "auto",
+    pattern: str | None = None,
+    stim_channel: str | None = None,
+    mapping: Mapping[Any, Any] | None = None,
+    latency: float | str = 0.0,
+    heog: Derivation | None = None,
+    veog: Derivation | None = None,
+    screen: Screen | None = None,
+    events: str | pd.DataFrame | None = "auto",
+    blink_label: str = "BAD_blink",
+    blink_channel: bool = False,
+    offscreen: bool | tuple[float, float, float, float] = False,
+    messages: bool = False,
+    reference: str = "eeg",
+    verbose: bool | str | int | None = None,
+) -> mne.io.BaseRaw:
+    """Align an eye tracker's recording to the EEG, and give a Raw that holds both.
+
+    Parameters
+    ----------
+    raw : mne.io.Raw
+        The EEG. It is not changed.
+    gaze : Gaze | path-like | mne.io.Raw
+        The tracker's recording, anything that :func:`read_gaze` reads, or any other Raw (another
+        EEG, MEG, fNIRS), all of whose channels are added.
+    sync : Sync | path-like | None
+        An alignment of these two recordings, or its file. By default one is found.
+    method, pattern, stim_channel, mapping, latency, heog, veog
+        How to find it: see :func:`synchronize`.
+    screen : Screen | None
+        The display, where the tracker's file does not give it all. Degrees need it.
+    events : "auto" | "tracker" | "detect" | DataFrame | None
+        The fixations, saccades and blinks to annotate: the tracker's own, those of
+        :func:`find_eye_events`, a table like its result, or none. ``"auto"`` takes the tracker's
+        where it has them.
+    blink_label : "BAD_blink" | "blink"
+        MNE rejects the epochs that overlap a ``"BAD_blink"``, and keeps those with a ``"blink"``.
+    blink_channel : bool
+        Whether to add the channel ``eye_blink``, which is 1 in blinks and else 0.
+    offscreen : bool | tuple of float
+        Whether to annotate gaze off the screen, or outside ``(xmin, xmax, ymin, ymax)`` in the
+        tracker's unit, as ``gaze_offscreen``.
+    messages : bool
+        Whether to annotate the tracker's messages, as ``message/<text>``.
+    reference : "eeg" | "gaze"
+        Whose time line the result is on. With ``"gaze"``, the EEG is resampled to the tracker's
+        rate, and is NaN under ``BAD_eeg_gap`` where it did not record.
+    verbose : bool | str | int | None
+        MNE's log level.
+
+    Returns
+    -------
+    raw : mne.io.Raw
+        A loaded copy, of the input's class and of :class:`GazeSyncMixin`. The eye channels are
+        NaN in blinks, under ``gaze_gap`` where the tracker has no data, and under
+        ``sync_unknown`` where the alignment is unknown.
+
+    Raises
+    ------
+    SyncError
+        If the recordings cannot be aligned with confidence.
+    """
+    check_raw(raw)
+    check_option("reference", reference, ("eeg", "gaze"))
+    check_type("sync", sync, (Sync, str, os.PathLike, type(None)), "a Sync, its file, or None")
+    options = Options(method, pattern, stim_channel, mapping, latency, heog, veog)
+    options.validate(raw)
+    if sync is not None and options != Options():
+        raise ValueError(
+            "method, pattern, stim_channel, mapping, latency, heog and veog say how to align, but "
+            "sync is already an alignment. Pass them to synchronize, or leave sync out."
+        )
+    annotate = EventOptions(events, blink_label, blink_channel, offscreen, messages)
+
+    # Reading the two files takes most of the time, and neither waits for the other.
+    with ThreadPoolExecutor(1) as pool:
+        loading = pool.submit(Host, raw)
+        second = Second.read(gaze, screen)
+        check_room(raw, second, annotate)
+        table = list_all_annotations(second, annotate)
+        host = loading.result()
+    record = unwrap(align(host.raw, second, options)) if sync is None else adopt(sync, host.raw, second)
+    records, placement = (*get_records(raw), record), record
+    if reference == "gaze":
+        resampled, placement = resample_eeg(host.raw, second, record)
+        host = Host(resampled)
+        records = tuple(replace(record, first_time=None) for record in records)
+    merge(host, second, placement, table, annotate)
+    set_records(host.raw, records)
+    warn_of_projectors(host.raw)
+    return attach_mixin(host.raw)

@@ -1,0 +1,104 @@
+"""A Raw on the second recording's own time line."""
+
+import mne
+import numpy as np
+import pandas as pd
+
+from .._arrays import Floats, find_runs
+from .._channels import make_eye_info
+from .._gaze import Gaze
+from .._labels import EEG_GAP, annotation_times
+from .._mne_private import with_sfreq
+from ..sync._record import Record
+from ..sync._recordings import Second, eeg_span
+from ..sync._segments import Segment, map_to_eeg, map_to_gaze
+from ._annotations import (
+    EventOptions,
+    add_annotations,
+    list_annotations,
+    list_messages,
+    move_to_eeg,
+    stack,
+)
+from ._channels import gaze_channels, raw_channels
+from ._mixin import attach_mixin
+
+_MOST_PADDING = 10_000_000  # samples of NaN, beyond ten for each one recorded
+
+
+def make_grid(second: Second) -> tuple[Floats, float]:
+    """Give even times on the second recording's clock, and their rate."""
+    if second.raw is not None or second.gaze is None:
+        return second.raw.times, second.raw.info["sfreq"]
+    times = second.gaze.times
+    if len(times) < 2 or not second.gaze.data:
+        raise ValueError("The recording has no samples, only events. Export it with its samples.")
+    sfreq = float(f"{second.gaze.sfreq:.8g}")
+    count = int((times[-1] - times[0]) * sfreq + 1.001)
+    if count > 10 * len(times) + _MOST_PADDING:
+        raise ValueError(
+            f"The {len(times)} samples are spread over {times[-1] - times[0]:.0f} s, so an even "
+            "grid would be almost empty. Read its parts one at a time."
+        )
+    return times[0] + np.arange(count) / sfreq, sfreq
+
+
+def shift_only(raw: mne.io.BaseRaw, origin: float) -> Record:
+    """Give the map for a Raw whose first sample is at ``origin`` on the tracker's own clock."""
+    knots = np.array([0, 2.0**20])
+    segment = Segment(origin + knots, knots, -np.inf, np.inf)
+    return Record("timestamps", (segment,), 0.0, np.nan, np.nan, eeg_span=eeg_span(raw))
+
+
+def gaze_to_raw(gaze: Gaze) -> mne.io.BaseRaw:
+    """Put a tracker's recording on an even grid at its own rate."""
+    grid, sfreq = make_grid(Second(gaze))
+    info, _ = make_eye_info(gaze.ch_names, sfreq, gaze.unit, gaze.pupil_unit, gaze.screen)
+    samples = np.empty((len(gaze.data), len(grid)))
+    gaze_channels(gaze, sfreq).fill(grid, samples)
+    raw = mne.io.RawArray(samples, info, verbose="error")
+    options = EventOptions(events="tracker" if len(gaze.events) else None)
+    tables = [
+        list_annotations(gaze, options),
+        list_messages(gaze.messages, 0.0),
+        gaze.triggers.rename(columns={"code": "description"}),
+    ]
+    table = stack([move_to_eeg(stack(tables), shift_only(raw, grid[0])), _edges(gaze.breaks - grid[0])])
+    add_annotations(raw, table)
+    return attach_mixin(raw)
+
+
+def _edges(times: Floats) -> pd.DataFrame:
+    labels = ["BAD boundary", "EDGE boundary"]
+    return pd.DataFrame({"onset": np.repeat(times, 2), "description": labels * len(times)})
+
+
+def resample_eeg(raw: mne.io.BaseRaw, second: Second, record: Record) -> tuple[mne.io.BaseRaw, Record]:
+    """Bring the EEG and its annotations to the second recording's time line.
+
+    Also gives the map from that recording's clock to the new Raw.
+    """
+    grid, sfreq = make_grid(second)
+    at = map_to_eeg(record.segments, grid)
+    channels = raw_channels(raw, sfreq, eyes=True)
+    samples = np.empty((len(raw.ch_names), len(grid)))
+    channels.fill(at, samples)
+    new = mne.io.RawArray(samples, with_sfreq(raw.info, sfreq), verbose="error")
+
+    old = raw.annotations
+    onsets = annotation_times(raw)
+    starts, ends = (map_to_gaze(record.segments, t) - grid[0] for t in (onsets, onsets + old.duration))
+    ends = np.where(np.isnan(ends), starts + old.duration, ends).clip(max=len(grid) / sfreq)
+    # A bad stretch that began before the tracker did is bad all the same.
+    bad = np.array([text.lower().startswith("bad") for text in old.description], bool)
+    starts = np.where(bad, np.where(np.isnan(starts), ends - old.duration, starts).clip(0), starts)
+    kept = np.flatnonzero((starts >= 0) & (starts < len(grid) / sfreq) & (ends >= starts))
+    if len(kept):
+        moved = old[kept]
+        new.annotations.append(
+            starts[kept], (ends - starts)[kept], moved.description, moved.ch_names, extras=moved.extras
+        )
+    first, stop = find_runs(~((at >= record.eeg_span[0]) & (at < record.eeg_span[1])))
+    gaps = pd.DataFrame({"onset": first / sfreq, "duration": (stop - first) / sfreq})
+    add_annotations(new, stack([gaps.assign(description=EEG_GAP)]))
+    return new, shift_only(new, grid[0])

@@ -1,0 +1,228 @@
+"""Our functions as methods of a Raw, and MNE's methods where eye channels need more of them."""
+
+from collections.abc import Callable, Mapping
+from functools import cache, wraps
+from typing import TYPE_CHECKING, Any, Self
+
+import mne
+import pandas as pd
+
+from .._checks import check_raw
+from .._files import PathLike
+from .._screen import Screen
+from ..sync import Sync
+from ..sync._traces import Derivation
+from ._edits import PROJECTOR_WARNING, bridged, find_lost, resample_with_nan
+from ._syncs import follow_edit, get_records, get_sync, plot_sync, set_records
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+    from ..frp._tables import TableLike
+    from ..frp._trials import TriggerCodes
+
+
+def _bridging(name: str) -> Callable[..., Any]:
+    @wraps(getattr(mne.io.BaseRaw, name))
+    def method(self: Any, *args: Any, **kwargs: Any) -> Any:
+        with bridged(self):
+            return getattr(super(GazeSyncMixin, self), name)(*args, **kwargs)
+
+    return method
+
+
+def _arguments(local: dict[str, Any]) -> dict[str, Any]:
+    """Give a method's own arguments, to pass on to the function of the same name."""
+    return {name: value for name, value in local.items() if name != "self"}
+
+
+class GazeSyncMixin:
+    """The methods that a Raw gains from :func:`add_gaze` or :func:`as_gaze_raw`.
+
+    It also keeps MNE's own methods right for such a Raw. ``resample``, ``filter``,
+    ``notch_filter`` and ``apply_proj`` keep NaN where it was, without spreading it; ``crop``,
+    ``append`` and ``resample`` keep the alignment true to the new time axis.
+    """
+
+    def add_gaze(
+        self,
+        gaze: Any,
+        sync: Sync | PathLike | None = None,
+        *,
+        method: str = "auto",
+        pattern: str | None = None,
+        stim_channel: str | None = None,
+        mapping: Mapping[Any, Any] | None = None,
+        latency: float | str = 0.0,
+        heog: Derivation | None = None,
+        veog: Derivation | None = None,
+        screen: Screen | None = None,
+        events: str | pd.DataFrame | None = "auto",
+        blink_label: str = "BAD_blink",
+        blink_channel: bool = False,
+        offscreen: bool | tuple[float, float, float, float] = False,
+        messages: bool = False,
+        verbose: bool | str | int | None = None,
+    ) -> Self:
+        """Do what :func:`mne_gazesync.add_gaze` does, in place, and return the Raw."""
+        arguments = _arguments(locals())
+        from ._add import add_gaze
+
+        self.__dict__ = vars(add_gaze(self, **arguments))
+        return self
+
+    def annotate_eye_events(
+        self,
+        *,
+        events: str | pd.DataFrame = "auto",
+        screen: Screen | None = None,
+        blink_label: str = "BAD_blink",
+        blink_channel: bool = False,
+        offscreen: bool | tuple[float, float, float, float] = False,
+        verbose: bool | str | int | None = None,
+    ) -> Self:
+        """Do what :func:`mne_gazesync.annotate_eye_events` does, in place, and return the Raw."""
+        arguments = _arguments(locals())
+        from ._annotate import annotate_eye_events
+
+        self.__dict__ = vars(annotate_eye_events(self, **arguments))
+        return self
+
+    def make_frp_epochs(
+        self,
+        tmin: float = -0.2,
+        tmax: float = 0.8,
+        *,
+        event: str = "fixation",
+        areas: "TableLike | None" = None,
+        trials: "TableLike | None" = None,
+        triggers: "TriggerCodes | None" = None,
+        max_missing: float | None = None,
+        screen: Screen | None = None,
+        baseline: tuple[float | None, float | None] | None = (None, 0),
+        picks: Any = None,
+        preload: bool = False,
+        reject: dict[str, float] | None = None,
+        flat: dict[str, float] | None = None,
+        proj: bool | str = True,
+        decim: int = 1,
+        reject_tmin: float | None = None,
+        reject_tmax: float | None = None,
+        detrend: int | None = None,
+        reject_by_annotation: bool = True,
+        verbose: bool | str | int | None = None,
+    ) -> mne.Epochs:
+        """Cut fixation-related epochs: see :func:`mne_gazesync.make_frp_epochs`."""
+        arguments = _arguments(locals())
+        from ..frp import make_frp_epochs
+
+        return make_frp_epochs(self, **arguments)
+
+    def plot_sync(self, index: int | None = None, *, axes: Any = None, show: bool = True) -> "Figure":
+        """Plot how the gaze was aligned: see :func:`mne_gazesync.plot_sync`."""
+        return plot_sync(self, index, axes=axes, show=show)
+
+    def get_sync(self, index: int | None = None) -> Sync:
+        """Give the alignment, with EEG times as in ``raw.times`` now.
+
+        Parameters
+        ----------
+        index : int | None
+            Which one, where runs were concatenated or several devices added.
+
+        Returns
+        -------
+        sync : Sync
+            The alignment. After ``reference="gaze"``, its EEG times are the original EEG's.
+        """
+        return get_sync(self, index)
+
+    # MNE's signatures differ between its versions, so these pass on whatever they get.
+    filter = _bridging("filter")
+    notch_filter = _bridging("notch_filter")
+
+    @wraps(mne.io.BaseRaw.apply_proj)
+    def apply_proj(self: Any, *args: Any, **kwargs: Any) -> Any:  # noqa: D102
+        with bridged(self.load_data()):
+            return super().apply_proj(*args, **kwargs)  # type: ignore[misc]
+
+    @wraps(mne.io.BaseRaw.add_proj)
+    def add_proj(self: Any, *args: Any, **kwargs: Any) -> Any:  # noqa: D102
+        result = super().add_proj(*args, **kwargs)  # type: ignore[misc]
+        warn_of_projectors(self)
+        return result
+
+    @wraps(mne.io.BaseRaw.resample)
+    def resample(self: Any, *args: Any, **kwargs: Any) -> Any:  # noqa: D102
+        inherited = super().resample  # type: ignore[misc]
+        result = resample_with_nan(self, lambda: inherited(*args, **kwargs))
+        set_records(self, follow_edit(get_records(self), self, 0.0))
+        return result
+
+    @wraps(mne.io.BaseRaw.crop)
+    def crop(self: Any, tmin: float = 0.0, *args: Any, **kwargs: Any) -> Any:  # noqa: D102
+        result = super().crop(tmin, *args, **kwargs)  # type: ignore[misc]
+        sfreq = self.info["sfreq"]
+        set_records(self, follow_edit(get_records(self), self, -round(tmin * sfreq) / sfreq))
+        return result
+
+    @wraps(mne.io.BaseRaw.append)
+    def append(self: Any, raws: Any, *args: Any, **kwargs: Any) -> None:  # noqa: D102
+        parts = [self, *([raws] if isinstance(raws, mne.io.BaseRaw) else raws)]
+        carried = [(get_records(part), part.n_times / part.info["sfreq"]) for part in parts]
+        super().append(parts[1:], *args, **kwargs)  # type: ignore[misc]
+        records, start = (), 0.0
+        for own, duration in carried:
+            records += follow_edit(own, self, start)
+            start += duration
+        set_records(self, records)
+
+
+def warn_of_projectors(raw: mne.io.BaseRaw) -> None:
+    """Warn if MNE's own Epochs would spread NaN from the eye channels to the EEG."""
+    if raw.info["projs"] and find_lost(raw):
+        mne.utils.warn(PROJECTOR_WARNING, module="mne_gazesync")
+
+
+@cache
+def _mixed_class(base: type) -> type:
+    """Give a subclass, since MNE treats a Raw by its class: BrainVision's event ids need it."""
+
+    def reduce(self: Any, protocol: int) -> tuple[Any, ...]:
+        return (_new_mixed, (base,), *base.__reduce_ex__(self, 2)[2:])  # type: ignore[call-arg]
+
+    members = {"__reduce_ex__": reduce, "__module__": __name__, "__doc__": base.__doc__}
+    return type(base.__name__, (GazeSyncMixin, base), members)
+
+
+def _new_mixed(base: type) -> Any:
+    """Make an empty instance. Pickles name this function, so it stays here."""
+    return object.__new__(_mixed_class(base))
+
+
+def attach_mixin(raw: mne.io.BaseRaw) -> mne.io.BaseRaw:
+    """Give a Raw the methods, in place."""
+    if not isinstance(raw, GazeSyncMixin):
+        raw.__class__ = _mixed_class(type(raw))
+    return raw
+
+
+def as_gaze_raw(raw: mne.io.BaseRaw, *, copy: bool = True) -> mne.io.BaseRaw:
+    """Give any Raw the methods of :class:`GazeSyncMixin`.
+
+    Use it on a Raw with eye channels that was read back from FIF, before resampling it.
+
+    Parameters
+    ----------
+    raw : mne.io.Raw
+        Any Raw.
+    copy : bool
+        Whether to leave ``raw`` as it is. Otherwise it gains the methods itself.
+
+    Returns
+    -------
+    raw : mne.io.Raw
+        Of the input's class and of :class:`GazeSyncMixin`.
+    """
+    check_raw(raw)
+    return attach_mixin(raw.copy() if copy else raw)

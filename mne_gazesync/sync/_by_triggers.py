@@ -1,0 +1,101 @@
+"""Aligning two recordings by the pair of trigger lists that matches best."""
+
+from collections import Counter
+from dataclasses import replace
+from itertools import product
+
+import mne
+import numpy as np
+
+from .._stamps import get_stamps
+from ._codes import spell_all
+from ._error import NoEvidence, Refusal
+from ._events import align_events
+from ._record import Record
+from ._recordings import Options, Second, eeg_side
+from ._refusals import refuse_triggers
+from ._segments import map_to_eeg
+from ._trains import Timing, estimate_tick
+from ._triggers import Source, find_gaze_sources, find_raw_sources
+
+_MOST_TRIES = 8
+_DISAGREEMENT = 0.005  # seconds
+
+
+def align_by_triggers(raw: mne.io.BaseRaw, second: Second, options: Options) -> Record:
+    """Try each list of the EEG with each of the tracker that shares codes with it."""
+    in_eeg, in_gaze = _find_sources(raw, second, options)
+    candidates = [(_shared(eeg, gaze), eeg, gaze) for eeg, gaze in product(in_eeg, in_gaze)]
+    candidates.sort(key=lambda item: (-item[0], item[1].derived + item[2].derived))
+    fits: list[Record] = []
+    refusals: list[tuple[int, bool, Refusal]] = []
+    for shared, eeg, gaze in candidates[:_MOST_TRIES]:
+        derived = eeg.derived or gaze.derived
+        most = max((len(fit.matched) for fit in fits), default=0)
+        if shared < max(2, most / 2) or (derived and shared <= most):
+            continue
+        tick = max(1 / raw.info["sfreq"], estimate_tick(gaze.times, 1 / 25))
+        sides = (
+            replace(side, times=source.times, codes=source.codes)
+            for side, source in ((eeg_side(raw), eeg), (second.side, gaze))
+        )
+        try:
+            fit = align_events(*sides, timing=Timing(tick=tick), method="triggers")
+            fits.append(replace(fit, source=f"EEG {eeg.name}, tracker {gaze.name}"))
+        except Refusal as refusal:
+            refusals.append((shared, derived, refusal))
+    # A few chance pairs in a minor list must not overrule the refusal of the main one.
+    vetoed = max((shared for shared, _, _ in refusals), default=0) / 5
+    fits = [fit for fit in fits if len(fit.matched) >= min(vetoed, 10)]
+    if fits:
+        return _choose(fits)
+    telling = [refusal for _, derived, refusal in refusals if not derived]
+    error = refuse_triggers([*telling, *(r for *_, r in refusals), Refusal("few")][0], in_eeg, in_gaze)
+    raise error if telling or options.names_triggers else NoEvidence(str(error))
+
+
+def _find_sources(
+    raw: mne.io.BaseRaw, second: Second, options: Options
+) -> tuple[list[Source], list[Source]]:
+    in_eeg = find_raw_sources(raw, options.stim_channel)
+    if second.gaze is None or second.raw is not None:
+        in_gaze, clock = find_raw_sources(second.raw, pattern=options.pattern), None
+    else:
+        in_gaze, clock = find_gaze_sources(second.gaze, options.pattern), second.gaze.clock
+    if options.pattern is not None and not in_gaze:
+        logged = second.gaze.messages["text"].drop_duplicates().tail(5) if second.gaze else []
+        raise ValueError(
+            f"pattern={options.pattern!r} fits none of the tracker's messages. Among them are "
+            f"{list(logged)}."
+        )
+    stamps = get_stamps(raw)
+    if options.method == "auto" and stamps and stamps.clock == clock and not options.names_triggers:
+        # Both got their markers from one stream, so matching them would only restate the stamps.
+        in_eeg = [source for source in in_eeg if not source.name.startswith("annotations")]
+    if options.mapping:
+        in_gaze = [replace(s, codes=spell_all(s.codes, options.mapping)) for s in in_gaze]
+    return in_eeg, in_gaze
+
+
+def _shared(eeg: Source, gaze: Source) -> int:
+    """Count the pairs that the codes allow."""
+    return (Counter(eeg.codes) & Counter(gaze.codes)).total()
+
+
+def _choose(fits: list[Record]) -> Record:
+    """Take the most precise of the fits that pair about the most, and say if another differs."""
+    most = max(len(fit.matched) for fit in fits)
+    best = min(
+        (fit for fit in fits if len(fit.matched) >= 0.75 * most),
+        key=lambda fit: np.nan_to_num(fit.fit_error, nan=np.inf),
+    )
+    times = best.matched["gaze_time"].to_numpy()
+    for other in fits:
+        lags = map_to_eeg(other.segments, times) - map_to_eeg(best.segments, times)
+        lag = np.median(lags[np.isfinite(lags)]) if np.isfinite(lags).any() else 0.0
+        if abs(lag) > _DISAGREEMENT + 3 * np.nan_to_num(other.fit_error):
+            return best.noting(
+                f"Another list of triggers ({other.source}) would move the gaze by "
+                f"{1e3 * lag:+.1f} ms. Choose with pattern= or stim_channel= if that is the true one."
+            )
+    return best

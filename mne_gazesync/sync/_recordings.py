@@ -1,0 +1,146 @@
+"""The two recordings of an alignment, and the user's choices, as each method needs them."""
+
+import copy
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+import mne
+import numpy as np
+import pandas as pd
+
+from .._arrays import Floats
+from .._channels import find_eye_channels
+from .._checks import check_option, check_type
+from .._gaze import Gaze
+from .._labels import find_boundaries
+from .._screen import Screen
+from ..events._loss import find_blinks
+from ..io import read_gaze
+from ..io._coordinates import apply_screen
+from ._blinks import LANDMARKS
+from ._events import Side
+from ._record import Record
+from ._traces import Derivation, Trace, check_derivation, gaze_trace
+
+METHODS = ("auto", "triggers", "timestamps", "eog", "blinks")
+
+
+@dataclass(frozen=True)
+class Options:
+    """The options of synchronize, checked."""
+
+    method: str = "auto"
+    pattern: str | None = None
+    stim_channel: str | None = None
+    mapping: Mapping[Any, Any] | None = None
+    latency: float | str = 0.0
+    heog: Derivation | None = None
+    veog: Derivation | None = None
+    landmark: str = "rise"
+    check: bool = True
+
+    def validate(self, raw: mne.io.BaseRaw) -> None:
+        check_option("method", self.method, METHODS)
+        check_option("landmark", self.landmark, LANDMARKS)
+        check_type("mapping", self.mapping, (Mapping, type(None)), "a dict of codes, or None")
+        check_derivation(raw, "heog", self.heog)
+        check_derivation(raw, "veog", self.veog)
+        number = isinstance(self.latency, int | float | np.number)
+        if self.latency != "eog" and not (number and abs(float(self.latency)) < 1):
+            raise ValueError(
+                "latency must be 'eog', or seconds between -1 and 1, such as 0.008; "
+                f"got {self.latency!r}."
+            )
+        if self.names_triggers and self.method not in ("auto", "triggers"):
+            raise ValueError(
+                f"pattern, stim_channel and mapping are for triggers, not for method="
+                f"{self.method!r}. Leave them out."
+            )
+
+    @property
+    def names_triggers(self) -> bool:
+        return any(o is not None for o in (self.pattern, self.stim_channel, self.mapping))
+
+
+@dataclass(frozen=True)
+class Second:
+    """The recording to align to the EEG: a tracker's, another Raw, or a Raw that has both."""
+
+    gaze: Gaze | None
+    raw: mne.io.BaseRaw | None = None
+
+    @classmethod
+    def read(cls, source: Any, screen: Screen | None = None) -> "Second":
+        if isinstance(source, mne.io.BaseRaw):
+            has_eyes = bool(find_eye_channels(source.info))
+            return cls(read_gaze(source, screen=screen) if has_eyes else None, source)
+        if isinstance(source, Gaze):
+            check_type("screen", screen, (Screen, type(None)), "a Screen or None")
+            return cls(source if screen is None else apply_screen(copy.copy(source), screen))
+        return cls(read_gaze(source, screen=screen))
+
+    @cached_property
+    def side(self) -> Side:
+        """Its discontinuities, as yet without events."""
+        none = Side(np.empty(0), np.empty(0, object))
+        if self.raw is not None:
+            return replace(none, breaks=find_boundaries(self.raw))
+        return replace(none, breaks=self.gaze.breaks, gaps=self.gaze.gaps) if self.gaze else none
+
+    @cached_property
+    def span(self) -> tuple[float, float]:
+        """From its first sample, trigger or message to its last."""
+        if self.gaze is None or self.raw is not None:
+            return eeg_span(self.raw)
+        gaze, half = self.gaze, np.nan_to_num(0.5 / self.gaze.sfreq)
+        times = np.r_[
+            gaze.times[:1] - half,
+            gaze.times[-1:] + half,
+            gaze.triggers["onset"],
+            gaze.messages["onset"],
+            gaze.events["onset"],
+            gaze.events["onset"] + gaze.events["duration"],
+        ]
+        return (float(np.nanmin(times)), float(np.nanmax(times))) if len(times) else (0.0, 0.0)
+
+    @cached_property
+    def trace(self) -> Trace | None:
+        return gaze_trace(self.gaze) if self.gaze else None
+
+    @cached_property
+    def blinks(self) -> pd.DataFrame:
+        """Its blinks, from the samples where those show any, else from the tracker's events."""
+        if self.gaze is None:
+            return pd.DataFrame({"onset": [], "closure": []})
+        if len(self.gaze.times) > 1 and len(found := find_blinks(self.gaze)):
+            return found
+        logged = self.gaze.events[self.gaze.events["kind"] == "blink"]
+        return logged.assign(closure=logged["onset"] + logged["duration"] / 2)
+
+
+def eeg_side(raw: mne.io.BaseRaw) -> Side:
+    """Give a Raw's discontinuities, as yet without events."""
+    return Side(np.empty(0), np.empty(0, object), find_boundaries(raw))
+
+
+def eeg_span(raw: mne.io.BaseRaw) -> tuple[float, float]:
+    """Give the time that a Raw's samples cover."""
+    return -0.5 / raw.info["sfreq"], (raw.n_times - 0.5) / raw.info["sfreq"]
+
+
+def for_recordings(record: Record, raw: mne.io.BaseRaw, second: Second) -> Record:
+    """Note in a record which recordings it is for."""
+    return replace(
+        record,
+        sfreq=float(raw.info["sfreq"]),
+        first_time=float(raw.first_time),
+        eeg_span=eeg_span(raw),
+        gaze_span=second.span,
+    )
+
+
+def overlap(first: Floats | tuple[float, float], second: Floats | tuple[float, float]) -> float:
+    """Give the length that two spans have in common; negative if they lie apart."""
+    return float(min(first[1], second[1]) - max(first[0], second[0]))

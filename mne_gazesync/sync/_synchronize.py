@@ -1,0 +1,127 @@
+"""Aligning two recordings by the best evidence that they hold."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any
+
+import mne
+import numpy as np
+
+from .._checks import check_raw
+from ._by_signals import align_by_blinks, align_by_eog, check_blinks, check_eog
+from ._by_stamps import align_by_stamps
+from ._by_triggers import align_by_triggers
+from ._error import NoEvidence, SyncError
+from ._quality import doubt_signals
+from ._record import Record
+from ._recordings import Options, Second, for_recordings
+from ._sync import Sync, announce
+from ._traces import Derivation
+
+# The best evidence first.
+_ALIGNERS = {
+    "triggers": align_by_triggers,
+    "timestamps": align_by_stamps,
+    "eog": align_by_eog,
+    "blinks": align_by_blinks,
+}
+
+
+@mne.verbose
+def synchronize(
+    raw: mne.io.BaseRaw,
+    gaze: Any,
+    *,
+    method: str = "auto",
+    pattern: str | None = None,
+    stim_channel: str | None = None,
+    mapping: Mapping[Any, Any] | None = None,
+    latency: float | str = 0.0,
+    heog: Derivation | None = None,
+    veog: Derivation | None = None,
+    landmark: str = "rise",
+    check: bool = True,
+    verbose: bool | str | int | None = None,
+) -> Sync:
+    r"""Find the map between an eye tracker's clock and the EEG's, and check it.
+
+    Parameters
+    ----------
+    raw : mne.io.Raw
+        The EEG. It is not changed.
+    gaze : Gaze | path-like | mne.io.Raw
+        The tracker's recording, anything that :func:`read_gaze` reads, or any other Raw.
+    method : "auto" | "triggers" | "timestamps" | "eog" | "blinks"
+        The evidence to use. ``"auto"`` takes the first of the others that the recordings hold,
+        and :attr:`Sync.method` says which. Triggers that are there but do not match are an error.
+    pattern : str | None
+        A regular expression that picks the tracker's messages; its first group is the code, as
+        in ``r"SYNC (\d+)"``. By default every source of triggers is tried.
+    stim_channel : str | None
+        The EEG's channel of triggers. By default annotations and all stim channels are tried.
+    mapping : dict | None
+        The EEG's code for each code of the tracker that differs from it.
+    latency : float | "eog"
+        The seconds by which the tracker's samples are late against its triggers or stamps; they
+        are moved earlier by as much. ``"eog"`` corrects the lag that the EOG shows.
+    heog : str | tuple of str | None
+        The horizontal EOG: a channel, or a pair to subtract such as ``("F8", "F7")``, of either
+        polarity. By default it is found by type and name.
+    veog : str | tuple of str | None
+        Likewise, the EOG, frontal or EMG channel that shows blinks.
+    landmark : "rise" | "peak"
+        What to compare of a blink: its steepest rise in the EEG with its onset in the tracker,
+        or its peak with the eye's full closure.
+    check : bool
+        Whether to check the result against the EOG and the blinks, for :attr:`Sync.quality`.
+    verbose : bool | str | int | None
+        MNE's log level.
+
+    Returns
+    -------
+    sync : Sync
+        The map, with its evidence and a verdict.
+
+    Raises
+    ------
+    SyncError
+        If the recordings cannot be aligned with confidence. It says what each holds.
+    """
+    check_raw(raw)
+    options = Options(method, pattern, stim_channel, mapping, latency, heog, veog, landmark, check)
+    options.validate(raw)
+    return align(raw, Second.read(gaze), options)
+
+
+def align(raw: mne.io.BaseRaw, second: Second, options: Options) -> Sync:
+    """Align, correct the latency, and check."""
+    record = for_recordings(_fit(raw, second, options), raw, second)
+    if options.latency == "eog":
+        measured = check_eog(raw, second, options, record)
+        if measured is None or np.isnan(measured.lag):
+            raise SyncError(
+                "latency='eog' needs a horizontal EOG that shows the tracker's saccades, and none "
+                "was found. Name it with heog=, or give the latency in seconds."
+            )
+        record = record.with_latency(measured.lag)
+    elif options.latency:
+        record = record.with_latency(float(options.latency))
+    if options.check:
+        blinks = check_blinks(raw, second, options, record) or record.blinks
+        record = replace(record, eog=check_eog(raw, second, options, record), blinks=blinks)
+        record = record.noting(*doubt_signals(record))
+    return announce(record)
+
+
+def _fit(raw: mne.io.BaseRaw, second: Second, options: Options) -> Record:
+    failures = []
+    for method, aligner in _ALIGNERS.items():
+        if options.method not in ("auto", method):
+            continue
+        try:
+            return aligner(raw, second, options)
+        except SyncError as error:
+            if options.method == method or (method == "triggers" and type(error) is not NoEvidence):
+                raise SyncError(str(error)) from None
+            failures.append(f"By {method}: {error}")
+    raise SyncError("\n".join(["No method aligns these recordings.", *failures]))
