@@ -34,3 +34,8 @@ def import_extra(module: str, extra: str, purpose: str) -> ModuleType:
             f"{purpose} needs {module.partition('.')[0]}, which did not import ({error}). "
             f"Install the '{extra}' extra: pip install \"mne-gazesync[{extra}]\"."
         ) from error
+
+
+def warn(message: str) -> None:
+    """Warn as MNE does, pointing at the user's line."""
+    mne.utils.warn(message, module="mne_gazesync", ignore_namespaces=("mne", "mne_gazesync"))

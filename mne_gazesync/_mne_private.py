@@ -40,7 +40,9 @@ def extend_channels(raw: mne.io.BaseRaw, channels: list[dict[str, Any]], samples
         raw.info["chs"].extend(channels)
     raw._data = samples
     raw._cals = np.r_[raw._cals, [channel["cal"] * channel["range"] for channel in channels]]
-    raw._read_picks = [np.r_[p, [_NOT_IN_FILE] * len(channels)].astype(int) for p in raw._read_picks]
+    raw._read_picks = [
+        np.r_[p, [_NOT_IN_FILE] * len(channels)].astype(int) for p in raw._read_picks
+    ]
 
 
 def get_part_lengths(raw: mne.io.BaseRaw) -> Ints:

@@ -111,7 +111,9 @@ def add_gaze(
         check_room(raw, second, annotate)
         table = list_all_annotations(second, annotate)
         host = loading.result()
-    record = unwrap(align(host.raw, second, options)) if sync is None else adopt(sync, host.raw, second)
+    record = (
+        unwrap(align(host.raw, second, options)) if sync is None else adopt(sync, host.raw, second)
+    )
     records, placement = (*get_records(raw), record), record
     if reference == "gaze":
         resampled, placement = resample_eeg(host.raw, second, record)

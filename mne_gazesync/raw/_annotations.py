@@ -15,7 +15,14 @@ from .._gaze import EVENT_KINDS, Gaze
 from .._labels import BLINK, GAP, MESSAGE_PREFIX, OFFSCREEN, UNKNOWN
 from ..events import find_eye_events
 from ..events._binocular import combine_eyes
-from ..events._loss import Loss, find_blinks, find_gaps, find_loss, find_offscreen, flag_cut_fixations
+from ..events._loss import (
+    Loss,
+    find_blinks,
+    find_gaps,
+    find_loss,
+    find_offscreen,
+    flag_cut_fixations,
+)
 from ..events._spans import overlaps, unite
 from ..sync._record import Record
 from ..sync._segments import eeg_bounds
@@ -62,7 +69,9 @@ def list_annotations(gaze: Gaze, options: EventOptions) -> pd.DataFrame:
         events = _choose_events(gaze, loss, gaps, options.events)
         if "onset_recorded" in events:
             events = events[events["onset_recorded"].ne(False) | (events["kind"] != "fixation")]
-        tables.append(events.assign(description=events["kind"].replace("blink", options.blink_label)))
+        tables.append(
+            events.assign(description=events["kind"].replace("blink", options.blink_label))
+        )
     if options.offscreen is not False and options.offscreen is not None:
         limits = None if options.offscreen is True else options.offscreen
         tables.append(find_offscreen(gaze, limits).assign(description=OFFSCREEN))

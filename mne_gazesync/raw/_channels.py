@@ -32,7 +32,9 @@ def gaze_channels(gaze: Gaze, sfreq: float) -> Channels:
     def fill(at: Floats, out: Floats) -> None:
         cuts = np.union1d(find_holes(gaze.times) + 1, np.searchsorted(gaze.times, gaze.breaks))
         cuts = cuts[(cuts > 0) & (cuts < len(gaze.times))]
-        interpolate_gaze(gaze.times, list(gaze.data.values()), cuts, gaze.sfreq / sfreq, at, list(out))
+        interpolate_gaze(
+            gaze.times, list(gaze.data.values()), cuts, gaze.sfreq / sfreq, at, list(out)
+        )
         for row, factor in zip(out, factors, strict=True):
             if factor != 1:
                 row *= factor
@@ -58,7 +60,9 @@ def raw_channels(raw: mne.io.BaseRaw, sfreq: float, *, eyes: bool) -> Channels:
 
     descriptions = [copy.deepcopy(raw.info["chs"][index]) for index in picks]
     # Interpolated values lie between a file's integers, and are stored as they are.
-    return Channels([description | {"cal": 1.0, "range": 1.0} for description in descriptions], fill)
+    return Channels(
+        [description | {"cal": 1.0, "range": 1.0} for description in descriptions], fill
+    )
 
 
 def piece_edges(raw: mne.io.BaseRaw) -> Ints:

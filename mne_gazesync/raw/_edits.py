@@ -69,7 +69,9 @@ def resample_with_nan(raw: mne.io.BaseRaw, resample: Callable[[], Any]) -> Any:
     for index, mask in lost.items():
         after[index, mask[closest]] = np.nan
     old_places = np.arange(before.shape[1], dtype=float)
-    interpolate_gaze(old_places, [before[i] for i in eyes], cuts, ratio, places, [after[i] for i in eyes])
+    interpolate_gaze(
+        old_places, [before[i] for i in eyes], cuts, ratio, places, [after[i] for i in eyes]
+    )
     if BLINK_CHANNEL in raw.ch_names:
         index = raw.ch_names.index(BLINK_CHANNEL)
         after[index] = before[index, closest]

@@ -63,7 +63,9 @@ def gaze_to_raw(gaze: Gaze) -> mne.io.BaseRaw:
         list_messages(gaze.messages, 0.0),
         gaze.triggers.rename(columns={"code": "description"}),
     ]
-    table = stack([move_to_eeg(stack(tables), shift_only(raw, grid[0])), _edges(gaze.breaks - grid[0])])
+    table = stack(
+        [move_to_eeg(stack(tables), shift_only(raw, grid[0])), _edges(gaze.breaks - grid[0])]
+    )
     add_annotations(raw, table)
     return attach_mixin(raw)
 
@@ -73,7 +75,9 @@ def _edges(times: Floats) -> pd.DataFrame:
     return pd.DataFrame({"onset": np.repeat(times, 2), "description": labels * len(times)})
 
 
-def resample_eeg(raw: mne.io.BaseRaw, second: Second, record: Record) -> tuple[mne.io.BaseRaw, Record]:
+def resample_eeg(
+    raw: mne.io.BaseRaw, second: Second, record: Record
+) -> tuple[mne.io.BaseRaw, Record]:
     """Bring the EEG and its annotations to the second recording's time line.
 
     Also gives the map from that recording's clock to the new Raw.
@@ -87,7 +91,9 @@ def resample_eeg(raw: mne.io.BaseRaw, second: Second, record: Record) -> tuple[m
 
     old = raw.annotations
     onsets = annotation_times(raw)
-    starts, ends = (map_to_gaze(record.segments, t) - grid[0] for t in (onsets, onsets + old.duration))
+    starts, ends = (
+        map_to_gaze(record.segments, t) - grid[0] for t in (onsets, onsets + old.duration)
+    )
     ends = np.where(np.isnan(ends), starts + old.duration, ends).clip(max=len(grid) / sfreq)
     # A bad stretch that began before the tracker did is bad all the same.
     bad = np.array([text.lower().startswith("bad") for text in old.description], bool)
@@ -96,7 +102,11 @@ def resample_eeg(raw: mne.io.BaseRaw, second: Second, record: Record) -> tuple[m
     if len(kept):
         moved = old[kept]
         new.annotations.append(
-            starts[kept], (ends - starts)[kept], moved.description, moved.ch_names, extras=moved.extras
+            starts[kept],
+            (ends - starts)[kept],
+            moved.description,
+            moved.ch_names,
+            extras=moved.extras,
         )
     first, stop = find_runs(~((at >= record.eeg_span[0]) & (at < record.eeg_span[1])))
     gaps = pd.DataFrame({"onset": first / sfreq, "duration": (stop - first) / sfreq})

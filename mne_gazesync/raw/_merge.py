@@ -114,7 +114,9 @@ def _add_channels(host: Host, channels: Channels, at: Floats) -> dict[str, str]:
     for channel in channels.descriptions:
         name = new = channel["ch_name"]
         if name in host.raw.ch_names:
-            new = next(f"{name}-{n}" for n in range(2, len(taken) + 3) if f"{name}-{n}" not in taken)
+            new = next(
+                f"{name}-{n}" for n in range(2, len(taken) + 3) if f"{name}-{n}" not in taken
+            )
             mne.utils.logger.info("The added channel %r is now %r.", name, new)
         names[name] = channel["ch_name"] = new
         taken.add(new)
@@ -124,7 +126,9 @@ def _add_channels(host: Host, channels: Channels, at: Floats) -> dict[str, str]:
 
 def _add_raw(host: Host, other: mne.io.BaseRaw, at: Floats) -> None:
     info = host.raw.info
-    channels = raw_channels(other if other.preload else other.copy().load_data(), info["sfreq"], eyes=False)
+    channels = raw_channels(
+        other if other.preload else other.copy().load_data(), info["sfreq"], eyes=False
+    )
     for channel in channels.descriptions:
         if channel["kind"] == FIFF.FIFFV_STIM_CH:  # else find_events would give each event twice
             channel["kind"] = FIFF.FIFFV_MISC_CH

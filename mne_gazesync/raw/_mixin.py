@@ -7,10 +7,11 @@ from typing import TYPE_CHECKING, Any, Self
 import mne
 import pandas as pd
 
-from .._checks import check_raw
+from .._checks import check_raw, warn
 from .._files import PathLike
 from .._screen import Screen
 from ..sync import Sync
+from ..sync._record import Record
 from ..sync._traces import Derivation
 from ._edits import PROJECTOR_WARNING, bridged, find_lost, resample_with_nan
 from ._syncs import follow_edit, get_records, get_sync, plot_sync, set_records
@@ -118,7 +119,9 @@ class GazeSyncMixin:
 
         return make_frp_epochs(self, **arguments)
 
-    def plot_sync(self, index: int | None = None, *, axes: Any = None, show: bool = True) -> "Figure":
+    def plot_sync(
+        self, index: int | None = None, *, axes: Any = None, show: bool = True
+    ) -> "Figure":
         """Plot how the gaze was aligned: see :func:`mne_gazesync.plot_sync`."""
         return plot_sync(self, index, axes=axes, show=show)
 
@@ -142,36 +145,37 @@ class GazeSyncMixin:
     notch_filter = _bridging("notch_filter")
 
     @wraps(mne.io.BaseRaw.apply_proj)
-    def apply_proj(self: Any, *args: Any, **kwargs: Any) -> Any:  # noqa: D102
+    def apply_proj(self: Any, *args: Any, **kwargs: Any) -> Any:
         with bridged(self.load_data()):
             return super().apply_proj(*args, **kwargs)  # type: ignore[misc]
 
     @wraps(mne.io.BaseRaw.add_proj)
-    def add_proj(self: Any, *args: Any, **kwargs: Any) -> Any:  # noqa: D102
+    def add_proj(self: Any, *args: Any, **kwargs: Any) -> Any:
         result = super().add_proj(*args, **kwargs)  # type: ignore[misc]
         warn_of_projectors(self)
         return result
 
     @wraps(mne.io.BaseRaw.resample)
-    def resample(self: Any, *args: Any, **kwargs: Any) -> Any:  # noqa: D102
+    def resample(self: Any, *args: Any, **kwargs: Any) -> Any:
         inherited = super().resample  # type: ignore[misc]
         result = resample_with_nan(self, lambda: inherited(*args, **kwargs))
         set_records(self, follow_edit(get_records(self), self, 0.0))
         return result
 
     @wraps(mne.io.BaseRaw.crop)
-    def crop(self: Any, tmin: float = 0.0, *args: Any, **kwargs: Any) -> Any:  # noqa: D102
+    def crop(self: Any, tmin: float = 0.0, *args: Any, **kwargs: Any) -> Any:
         result = super().crop(tmin, *args, **kwargs)  # type: ignore[misc]
         sfreq = self.info["sfreq"]
         set_records(self, follow_edit(get_records(self), self, -round(tmin * sfreq) / sfreq))
         return result
 
     @wraps(mne.io.BaseRaw.append)
-    def append(self: Any, raws: Any, *args: Any, **kwargs: Any) -> None:  # noqa: D102
+    def append(self: Any, raws: Any, *args: Any, **kwargs: Any) -> None:
         parts = [self, *([raws] if isinstance(raws, mne.io.BaseRaw) else raws)]
         carried = [(get_records(part), part.n_times / part.info["sfreq"]) for part in parts]
         super().append(parts[1:], *args, **kwargs)  # type: ignore[misc]
-        records, start = (), 0.0
+        records: tuple[Record, ...] = ()
+        start = 0.0
         for own, duration in carried:
             records += follow_edit(own, self, start)
             start += duration
@@ -181,7 +185,7 @@ class GazeSyncMixin:
 def warn_of_projectors(raw: mne.io.BaseRaw) -> None:
     """Warn if MNE's own Epochs would spread NaN from the eye channels to the EEG."""
     if raw.info["projs"] and find_lost(raw):
-        mne.utils.warn(PROJECTOR_WARNING, module="mne_gazesync")
+        warn(PROJECTOR_WARNING)
 
 
 @cache
@@ -203,7 +207,8 @@ def _new_mixed(base: type) -> Any:
 def attach_mixin(raw: mne.io.BaseRaw) -> mne.io.BaseRaw:
     """Give a Raw the methods, in place."""
     if not isinstance(raw, GazeSyncMixin):
-        raw.__class__ = _mixed_class(type(raw))
+        base: type = type(raw)
+        raw.__class__ = _mixed_class(base)
     return raw
 
 

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any
 import mne
 import numpy as np
 
+from .._arrays import nearest
 from .._checks import check_raw
 from .._files import PathLike
 from ..sync import Sync, SyncError, read_sync
@@ -13,7 +14,6 @@ from ..sync._record import Record
 from ..sync._recordings import Second, eeg_span, for_recordings, overlap
 from ..sync._sync import unwrap, wrap
 from ..sync._triggers import find_raw_sources
-from .._arrays import nearest
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -29,7 +29,9 @@ def set_records(raw: mne.io.BaseRaw, records: tuple[Record, ...]) -> None:
     raw._gazesync_records = records
 
 
-def follow_edit(records: tuple[Record, ...], raw: mne.io.BaseRaw, shift: float) -> tuple[Record, ...]:
+def follow_edit(
+    records: tuple[Record, ...], raw: mne.io.BaseRaw, shift: float
+) -> tuple[Record, ...]:
     """Give the records for an edited Raw, in which every EEG time is ``shift`` later."""
     followed = []
     for record in records:
@@ -51,7 +53,9 @@ def follow_edit(records: tuple[Record, ...], raw: mne.io.BaseRaw, shift: float) 
 def adopt(sync: Sync | PathLike, raw: mne.io.BaseRaw, second: Second) -> Record:
     """Fit a given alignment to a Raw that may have been cropped since; refuse another's."""
     record = unwrap(sync if isinstance(sync, Sync) else read_sync(sync))
-    if overlap(record.gaze_span, second.span) < 0.5 * min(np.ptp(second.span), np.ptp(record.gaze_span)):
+    if overlap(record.gaze_span, second.span) < 0.5 * min(
+        np.ptp(second.span), np.ptp(record.gaze_span)
+    ):
         raise SyncError(
             f"This sync is for a tracker's recording from {record.gaze_span[0]:.1f} to "
             f"{record.gaze_span[1]:.1f} s, but this one runs from {second.span[0]:.1f} to "
@@ -72,7 +76,9 @@ def adopt(sync: Sync | PathLike, raw: mne.io.BaseRaw, second: Second) -> Record:
 def _cut_to_span(record: Record) -> Record:
     """End the map where the EEG that it was fitted to ends: a longer one may have paused there."""
     segments = [
-        replace(s, start=max(s.start, float(s.to_gaze(first))), stop=min(s.stop, float(s.to_gaze(last))))
+        replace(
+            s, start=max(s.start, float(s.to_gaze(first))), stop=min(s.stop, float(s.to_gaze(last)))
+        )
         for s in record.segments
         for first, last in [record.eeg_span]
     ]

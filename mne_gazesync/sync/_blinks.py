@@ -14,9 +14,7 @@ from ._traces import Trace
 from ._trains import Timing
 
 LANDMARKS = ("rise", "peak")
-_TIMING = Timing(
-    jitters=(0.006, 0.012, 0.025, 0.045), min_step=0.06, fewest=6, physiological=True
-)
+_TIMING = Timing(jitters=(0.006, 0.012, 0.025, 0.045), min_step=0.06, fewest=6, physiological=True)
 _BAND = (0.75, 5.0)  # Hz, Butterworth of order 3, as in Larsen and Tresselt's thesis
 _RISE_WIDTH = 0.01  # seconds: the SD of the derivative's Gaussian, as in Ionescu et al.
 _LONGEST_RISE = 0.2
@@ -37,7 +35,9 @@ class EegBlinks:
         lost = np.isnan(trace.values)
         known = np.flatnonzero(~lost)
         if lost.any():
-            filled = np.interp(np.arange(len(lost)), known, trace.values[known]) if len(known) else 0
+            filled = (
+                np.interp(np.arange(len(lost)), known, trace.values[known]) if len(known) else 0
+            )
             trace = replace(trace, values=filled + np.zeros(len(lost)))
         self._trace, self._expected = trace, max(int(expected / 2), 3)
         band = [_BAND[0], min(_BAND[1], 0.4 / trace.step)]
@@ -81,11 +81,8 @@ class EegBlinks:
 
 def align_blinks(eeg: Floats, gaze: Floats, eeg_side: Side, gaze_side: Side) -> Record:
     """Match the blinks by their intervals."""
-    sides = (
-        replace(side, times=times, codes=np.full(len(times), "blink", object))
-        for side, times in ((eeg_side, eeg), (gaze_side, gaze))
-    )
-    return align_events(*sides, timing=_TIMING, method="blinks")
+    sides = eeg_side.holding(eeg, "blink"), gaze_side.holding(gaze, "blink")
+    return align_events(*sides, _TIMING, "blinks")
 
 
 def measure_delays(channel: str, eeg: Floats, gaze: Floats, record: Record) -> BlinkCheck | None:
@@ -96,7 +93,7 @@ def measure_delays(channel: str, eeg: Floats, gaze: Floats, record: Record) -> B
         return None
     delays = mapped - eeg[nearest(eeg, mapped)]
     seen = np.abs(delays) < _MAX_DELAY
-    by_chance = min(2 * _MAX_DELAY * len(eeg) / max(np.ptp(eeg), 1), 0.5)
+    by_chance = min(2 * _MAX_DELAY * len(eeg) / max(eeg[-1] - eeg[0], 1), 0.5)
     if seen.sum() < max(5, (by_chance + 0.2) * len(gaze)):
         return None
     seen &= np.abs(delays - np.median(delays[seen])) <= max(5 * robust_sd(delays[seen]), 0.02)

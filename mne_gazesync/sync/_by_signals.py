@@ -10,7 +10,6 @@ from .._arrays import Floats
 from ._blinks import EegBlinks, align_blinks, measure_delays, tracker_landmarks
 from ._eog import align_steps, correlate, cut_saccades, find_both_steps
 from ._error import NoEvidence, Refusal
-from ._quality import BLINK_LAG
 from ._record import BlinkCheck, EogCheck, Record
 from ._recordings import Options, Second, eeg_side
 from ._refusals import refuse_signals
@@ -55,12 +54,13 @@ def align_by_blinks(raw: mne.io.BaseRaw, second: Second, options: Options) -> Re
             errors.append(refuse_signals(refusal, "blinks", name, (len(in_eeg), len(in_gaze))))
             continue
         delays = measure_delays(name, in_eeg, in_gaze, record)
-        return replace(record, source=f"{name}, at the {options.landmark}", blinks=delays).noting(
-            "A blink carries a physiological lag of its own: its landmarks in the EEG and in the "
-            f"tracker can be {1e3 * BLINK_LAG:.0f} ms apart, and the offset includes that."
+        return replace(record, source=f"{name}, at the {options.landmark}", blinks=delays)
+    raise (
+        errors[0]
+        if errors
+        else NoEvidence(
+            "No channel of the EEG is known to show blinks. Name one, as in veog='Fp1'."
         )
-    raise errors[0] if errors else NoEvidence(
-        "No channel of the EEG is known to show blinks. Name one, as in veog='Fp1'."
     )
 
 

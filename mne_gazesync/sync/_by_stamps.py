@@ -44,8 +44,8 @@ def align_by_stamps(raw: mne.io.BaseRaw, second: Second, options: Options) -> Re
         stamped = second.span if own is None else (own[0][1][0], own[-1][1][-1])
         raise NoEvidence(
             f"The stamps do not overlap: the EEG's run from {pieces[0][1][0]:.1f} to "
-            f"{pieces[-1][1][-1]:.1f} s, and the other's from {stamped[0]:.1f} to {stamped[1]:.1f} s. "
-            f"They come from unrelated clocks. {_OTHER_METHODS}"
+            f"{pieces[-1][1][-1]:.1f} s, and the other's from {stamped[0]:.1f} to "
+            f"{stamped[1]:.1f} s. They come from unrelated clocks. {_OTHER_METHODS}"
         )
     rate = sum(np.ptp(s.gaze) for s in segments) / sum(np.ptp(s.eeg) for s in segments)
     record = Record("timestamps", tuple(segments), 1e6 * float(rate - 1), np.nan, np.nan)
@@ -54,7 +54,11 @@ def align_by_stamps(raw: mne.io.BaseRaw, second: Second, options: Options) -> Re
             "The EEG was placed by its measurement date, which may be off by a second or more and "
             "shows no drift."
         )
-    return record if clock == eeg_clock else record.noting("Nothing shows that the two clocks are one.")
+    return (
+        record
+        if clock == eeg_clock
+        else record.noting("Nothing shows that the two clocks are one.")
+    )
 
 
 def _read_clock(raw: mne.io.BaseRaw) -> tuple[str | None, list[tuple[Floats, Floats]]]:
@@ -78,5 +82,5 @@ def _compose(eeg: Segment, times: Floats, stamps: Floats) -> Segment | None:
         return None
     inner = np.union1d(eeg.gaze, stamps)
     knots = np.r_[start, inner[(inner > start + 1e-4) & (inner < stop - 1e-4)], stop]
-    own = np.interp(knots, stamps, times)
+    own = np.asarray(np.interp(knots, stamps, times))
     return Segment(own, eeg.to_eeg(knots), own[0], own[-1])

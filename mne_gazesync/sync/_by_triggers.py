@@ -35,12 +35,10 @@ def align_by_triggers(raw: mne.io.BaseRaw, second: Second, options: Options) -> 
         if shared < max(2, most / 2) or (derived and shared <= most):
             continue
         tick = max(1 / raw.info["sfreq"], estimate_tick(gaze.times, 1 / 25))
-        sides = (
-            replace(side, times=source.times, codes=source.codes)
-            for side, source in ((eeg_side(raw), eeg), (second.side, gaze))
-        )
+        first = eeg_side(raw).holding(eeg.times, eeg.codes)
+        other = second.side.holding(gaze.times, gaze.codes)
         try:
-            fit = align_events(*sides, timing=Timing(tick=tick), method="triggers")
+            fit = align_events(first, other, Timing(tick=tick), "triggers")
             fits.append(replace(fit, source=f"EEG {eeg.name}, tracker {gaze.name}"))
         except Refusal as refusal:
             refusals.append((shared, derived, refusal))
@@ -50,7 +48,9 @@ def align_by_triggers(raw: mne.io.BaseRaw, second: Second, options: Options) -> 
     if fits:
         return _choose(fits)
     telling = [refusal for _, derived, refusal in refusals if not derived]
-    error = refuse_triggers([*telling, *(r for *_, r in refusals), Refusal("few")][0], in_eeg, in_gaze)
+    error = refuse_triggers(
+        [*telling, *(r for *_, r in refusals), Refusal("few")][0], in_eeg, in_gaze
+    )
     raise error if telling or options.names_triggers else NoEvidence(str(error))
 
 
@@ -96,6 +96,7 @@ def _choose(fits: list[Record]) -> Record:
         if abs(lag) > _DISAGREEMENT + 3 * np.nan_to_num(other.fit_error):
             return best.noting(
                 f"Another list of triggers ({other.source}) would move the gaze by "
-                f"{1e3 * lag:+.1f} ms. Choose with pattern= or stim_channel= if that is the true one."
+                f"{1e3 * lag:+.1f} ms. If that is the true one, choose it with pattern= or "
+                "stim_channel=."
             )
     return best

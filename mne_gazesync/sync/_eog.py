@@ -1,6 +1,5 @@
 """Saccades as steps in both the horizontal gaze and the EOG: to align by, and to check by."""
 
-from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -66,8 +65,7 @@ def align_steps(eog: Steps, gaze: Steps, eeg_side: Side, gaze_side: Side) -> Rec
     """Match the steps by time and direction, under the EOG's polarity that pairs more."""
 
     def label(side: Side, steps: Steps, sign: int) -> Side:
-        codes = np.where(sign * steps.speeds > 0, "right", "left").astype(object)
-        return replace(side, times=steps.times, codes=codes)
+        return side.holding(steps.times, np.where(sign * steps.speeds > 0, "right", "left"))
 
     fits, refusals = [], []
     for sign in (1, -1):

@@ -26,6 +26,9 @@ class Side:
     breaks: Floats = field(default_factory=lambda: np.empty(0))
     gaps: Floats = field(default_factory=lambda: np.empty((0, 2)))
 
+    def holding(self, times: Floats, codes: Codes | str) -> "Side":
+        return replace(self, times=times, codes=np.full(len(times), codes, object))
+
     def in_order(self) -> "Side":
         order = np.argsort(self.times, kind="stable")
         return Side(self.times[order], self.codes[order], np.sort(self.breaks), self.gaps)

@@ -13,7 +13,7 @@ from ._segments import eeg_bounds
 VERDICTS = ("good", "fair", "poor")
 _FAIR_FROM, _POOR_FROM = 0.004, 0.02  # seconds of uncertainty
 # A blink's landmarks are not the same instant in EEG and tracker; published lags reach 60 ms.
-BLINK_LAG = 0.05
+_BLINK_LAG = 0.05
 
 
 @dataclass(frozen=True)
@@ -135,7 +135,7 @@ def fit_trend(times: Floats, values: Floats) -> tuple[float, float]:
 
 def _uncertainty(record: Record, eog: EogCheck) -> float:
     if np.isnan(eog.lag):
-        return 2 * record.fit_error + BLINK_LAG * (record.method == "blinks")
+        return 2 * record.fit_error + _BLINK_LAG * (record.method == "blinks")
     own = np.nan_to_num(2 * record.fit_error)
     return float(own + abs(eog.lag) + 2 * eog.lag_error + _lag_change(eog))
 
@@ -167,6 +167,12 @@ def _findings(record: Record, eog: EogCheck, uncertainty: float) -> Iterator[tup
         # A blink's lag is known and constant, so it alone does not make an alignment poor.
         own = _grade(2 * record.fit_error if record.method == "blinks" else uncertainty)
         yield own, f"The gaze's timing is uncertain by about {1e3 * uncertainty:.1f} ms."
+    if record.method == "blinks":
+        lag = (
+            "A blink carries a physiological lag of its own: its landmarks in the EEG and in the "
+            "tracker can be tens of ms apart, and the offset includes that."
+        )
+        yield ("good" if abs(eog.lag) < _FAIR_FROM else "fair"), lag
     if abs(record.drift_ppm) > 12_500:
         yield "poor", "The drift is too large for a working clock."
     yield from (("fair", note) for note in record.notes)
@@ -192,7 +198,7 @@ def _signal_findings(record: Record, eog: EogCheck) -> Iterator[tuple[str, str]]
         yield _grade(change), f"The lag against the EOG changes by {1e3 * change:.1f} ms over time."
     if record.blinks and record.method != "blinks":
         slope, error = fit_trend(record.blinks.times, record.blinks.delays)
-        change = abs(slope) * np.ptp(record.blinks.times)
+        change = abs(slope) * float(np.ptp(record.blinks.times))
         if abs(slope) > 4 * error and change > _POOR_FROM:
             yield "fair", f"The blinks' delay changes by {1e3 * change:.0f} ms over the recording."
 

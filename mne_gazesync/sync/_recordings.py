@@ -69,7 +69,7 @@ class Second:
     """The recording to align to the EEG: a tracker's, another Raw, or a Raw that has both."""
 
     gaze: Gaze | None
-    raw: mne.io.BaseRaw | None = None
+    raw: Any = None  # a Raw, or None; never are both None
 
     @classmethod
     def read(cls, source: Any, screen: Screen | None = None) -> "Second":

@@ -55,7 +55,8 @@ def find_seeds(
         return []
     lags = trains.gaze[others] - trains.gaze[anchor]
     expected = lags[:, None] * (1 + drift.slope) + trains.eeg[partners]
-    found, errors = (a.T for a in trains.closest(others[:, None], expected))
+    found, errors = trains.closest(others[:, None], expected)
+    found, errors = found.T, errors.T
     usable = (found >= region.eeg.start) & (found < region.eeg.stop) & (found != partners[:, None])
     rarity = usable / trains.density[found]
 

@@ -70,7 +70,7 @@ def _fit(times: Floats, offsets: Floats, segments: Ints, timing: Timing) -> Offs
 
 def _tolerance(errors: Floats, fit: OffsetFit, timing: Timing) -> float:
     # A high quantile, since rounding to samples can make half of the errors equal.
-    sd = min(fit.sd, np.quantile(errors, 0.8) / 1.28) if fit.dof >= 10 else fit.sd
+    sd = min(fit.sd, float(np.quantile(errors, 0.8)) / 1.28) if fit.dof >= 10 else fit.sd
     return float(max(_critical(_OUTLIER_SDS, max(fit.dof, 10)) * sd, 1.5 * timing.tick))
 
 

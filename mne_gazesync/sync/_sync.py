@@ -10,7 +10,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from .._arrays import Floats
-from .._checks import check_type
+from .._checks import check_type, warn
 from .._files import PathLike
 from ._json import read_record, write_record
 from ._quality import SyncQuality, assess, tabulate_errors
@@ -164,9 +164,9 @@ class Sync:
         fig : matplotlib.figure.Figure
             The figure.
         """
-        from ..viz._sync import plot_alignment
+        from ..viz._sync import plot_alignments
 
-        return plot_alignment(self, axes=axes, show=show)
+        return plot_alignments([self], axes=axes, show=show)
 
     def plot_quality(self, *, axes: Any = None, show: bool = True) -> "Figure":
         """Plot the checks: EOG correlation and lag, blink delay, errors by code, CTE and RTE.
@@ -260,7 +260,7 @@ def announce(record: Record) -> Sync:
     sync = wrap(record)
     mne.utils.logger.info("%s", sync)
     for note in record.notes:
-        mne.utils.warn(note, module="mne_gazesync")
+        warn(note)
     return sync
 
 

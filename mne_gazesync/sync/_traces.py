@@ -40,9 +40,12 @@ class Trace:
 
     def velocity(self, width: float) -> Floats:
         """Give the zero-phase derivative under a Gaussian whose SD is ``width`` seconds."""
-        return ndimage.gaussian_filter1d(
-            self.values, width / self.step, order=1, mode="nearest", truncate=3.5
-        ) / self.step
+        return (
+            ndimage.gaussian_filter1d(
+                self.values, width / self.step, order=1, mode="nearest", truncate=3.5
+            )
+            / self.step
+        )
 
     def time_peaks(self, curve: Floats, peaks: Ints) -> Floats:
         """Give the times of a curve's maxima, to a fraction of a sample."""
@@ -96,7 +99,9 @@ def check_derivation(raw: mne.io.BaseRaw, name: str, value: Derivation | None) -
     """Raise unless ``value`` is None, a channel's name or a pair of them."""
     names = [value] if isinstance(value, str) else value
     if value is not None and not (
-        isinstance(names, Sequence) and len(names) in (1, 2) and all(n in raw.ch_names for n in names)
+        isinstance(names, Sequence)
+        and len(names) in (1, 2)
+        and all(n in raw.ch_names for n in names)
     ):
         shown = ", ".join(raw.ch_names[:12]) + ", ..." * (len(raw.ch_names) > 12)
         raise ValueError(

@@ -38,3 +38,8 @@ def finish(fig: Figure, show: bool) -> Figure:
 def plain(text: object) -> str:
     """Keep matplotlib from reading a user's text as mathematics."""
     return str(text).replace("$", r"\$")
+
+
+def say(ax: Axes, text: str) -> None:
+    """Write in the middle of a panel why it is empty."""
+    ax.text(0.5, 0.5, text, transform=ax.transAxes, ha="center", va="center", color=GREY)

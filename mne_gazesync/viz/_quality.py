@@ -1,0 +1,108 @@
+"""Figures of the checks on an alignment."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from ..sync._quality import SyncQuality
+from ..sync._sync import Sync
+from ._figure import BLUE, GREY, ORANGE, finish, get_axes, plain, say
+
+_MOST_CODES = 12
+_ERROR_NAMES = {"cumulative_error": "Cumulative error", "interval_error": "Interval error"}
+
+
+def plot_quality(sync: Sync, *, axes: Any = None, show: bool = True) -> Figure:
+    """Draw what the EOG and the blinks show, and the errors by code and before correction."""
+    fig, panels = get_axes(axes, (2, 3), (12, 6.5))
+    quality, events = sync.quality, sync.to_data_frame()
+    _draw_correlation(panels[0], quality)
+    _draw_lags(panels[1], quality)
+    _draw_blinks(panels[2], quality)
+    _draw_codes(panels[3], quality)
+    for ax, (column, name) in zip(panels[4:], _ERROR_NAMES.items(), strict=True):
+        if _prepare(ax, f"{name} before correction", events[column].count(), "No paired events"):
+            ax.plot(events["eeg_time"], 1e3 * events[column], ".", color=BLUE, markersize=3)
+            ax.set(xlabel="EEG time (s)", ylabel="EEG minus tracker (ms)")
+    if axes is None:
+        uncertainty = f", uncertain by about {quality.uncertainty_ms:.1f} ms"
+        fig.suptitle(f"Verdict: {quality.verdict}{uncertainty * (quality.uncertainty_ms >= 0)}")
+    return finish(fig, show)
+
+
+def _prepare(ax: Axes, title: str, count: int, lack: str) -> bool:
+    """Title a panel, and tell whether there is anything to draw in it."""
+    ax.set_title(title, fontsize="medium")
+    ax.spines[["top", "right"]].set_visible(False)
+    if count:
+        ax.axhline(0, color=GREY, linewidth=0.6)
+    else:
+        ax.set(xticks=[], yticks=[])
+        say(ax, lack)
+    return bool(count)
+
+
+def _draw_correlation(ax: Axes, quality: SyncQuality) -> None:
+    curve = quality.eog_correlation
+    if _prepare(ax, "Gaze against EOG", len(curve), "No horizontal EOG to compare"):
+        ax.axvline(0, color=GREY, linewidth=0.6)
+        ax.plot(1e3 * curve["lag"], curve["correlation"], color=BLUE)
+        ax.set(xlabel="Lag of the gaze (ms)", ylabel="Correlation of velocities")
+        ax.set_ylim(min(-0.1, 1.1 * curve["correlation"].min()), 1.03)
+        if np.isfinite(quality.eog_lag):
+            lag = 1e3 * quality.eog_lag
+            ax.axvline(lag, color=ORANGE, linestyle="--", label=f"peak at\n{lag:+.1f} ms")
+            ax.set_xlim(np.array([-1, 1]) * max(150, 1.5 * abs(lag)))
+            ax.legend(frameon=False, fontsize="small", loc="upper right")
+
+
+def _draw_lags(ax: Axes, quality: SyncQuality) -> None:
+    lags = quality.eog_lags
+    if _prepare(ax, "Lag against the EOG over time", len(lags), "No lag could be measured"):
+        ax.plot(lags["eeg_time"], 1e3 * lags["lag"], "o-", color=BLUE, markersize=4)
+        limit = max(5, 1.3e3 * lags["lag"].abs().max())
+        ax.set(xlabel="EEG time (s)", ylabel="Lag of the gaze (ms)", ylim=(-limit, limit))
+
+
+def _draw_blinks(ax: Axes, quality: SyncQuality) -> None:
+    blinks = quality.blink_delays
+    if not _prepare(ax, "Blink delay", len(blinks), "No blinks seen by both devices"):
+        return
+    times = blinks["eeg_time"]
+    for column, slope, name, colour in (
+        ("uncorrected", quality.blink_slope_uncorrected_ppm, "without drift correction", ORANGE),
+        ("delay", quality.blink_slope_ppm, "with it", BLUE),
+    ):
+        delays = 1e3 * blinks[column]
+        ax.plot(times, delays, ".", color=colour, markersize=3, label=f"{name}: {slope:+.0f} ppm")
+        ax.plot(times, delays.mean() + slope * (times - times.mean()) / 1e3, color=colour, lw=1)
+    ax.set(xlabel="EEG time (s)", ylabel="Tracker minus EEG (ms)")
+    ax.legend(fontsize="small", framealpha=0.7, edgecolor="none")
+
+
+def _draw_codes(ax: Axes, quality: SyncQuality) -> None:
+    codes = quality.errors_by_code[quality.errors_by_code["n_pairs"] > 0]
+    title = "Error by code" + f" (commonest {_MOST_CODES})" * (len(codes) > _MOST_CODES)
+    if _prepare(ax, title, len(codes), "No paired events"):
+        codes = codes.nlargest(_MOST_CODES, "n_pairs")
+        codes = codes.loc[sorted(codes.index, key=lambda code: (len(code), code))]
+        places = np.arange(len(codes))
+        ax.errorbar(places, 1e3 * codes["mean"], 1e3 * codes["sd"].fillna(0), fmt="o", color=BLUE)
+        slanted = {"rotation": 40, "ha": "right"} if codes.index.str.len().sum() > 28 else {}
+        ax.set_xticks(places, [plain(code[:16]) for code in codes.index], **slanted)
+        ax.set(xlabel="Code", ylabel="Mean ± SD (ms)", xlim=(-0.5, len(codes) - 0.5))
+
+
+def plot_setups(errors: pd.DataFrame, *, axes: Any = None, show: bool = True) -> Figure:
+    """Draw each set-up's cumulative and interval errors as boxes."""
+    fig, panels = get_axes(axes, (1, 2), (9, 3.8))
+    for ax, (measure, name) in zip(panels, _ERROR_NAMES.items(), strict=True):
+        setups = errors[errors["measure"] == measure].groupby("setup", sort=False)["error"]
+        _prepare(ax, f"{name} before correction", len(setups), "")
+        ax.boxplot([1e3 * own for _, own in setups], medianprops={"color": BLUE}, sym=".")
+        ax.set_xticks(np.arange(len(setups)) + 1, [plain(setup) for setup, _ in setups])
+        ax.set_ylabel("EEG minus tracker (ms)")
+    return finish(fig, show)
