@@ -25,6 +25,7 @@ from ._annotations import (
     stack,
 )
 from ._channels import Channels, gaze_channels, raw_channels
+from ._syncs import set_calibrations
 
 _SPARE_ROWS = 24  # memory that is never written to costs none
 
@@ -87,6 +88,7 @@ def merge(
     at = map_to_gaze(record.segments, np.arange(raw.n_times) / sfreq)
     if gaze is not None:
         _add_channels(host, gaze_channels(gaze, sfreq), at)
+        set_calibrations(raw, gaze.calibrations, record)
     if second.raw is not None:
         _add_raw(host, second.raw, at)
     if options.messages:

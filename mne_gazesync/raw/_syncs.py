@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, Any
 
 import mne
 import numpy as np
+from mne.preprocessing.eyetracking import Calibration
 
 from .._arrays import nearest
 from .._checks import check_raw
@@ -27,6 +28,28 @@ def get_records(raw: mne.io.BaseRaw) -> tuple[Record, ...]:
 def set_records(raw: mne.io.BaseRaw, records: tuple[Record, ...]) -> None:
     """Keep alignments with a Raw and its copies."""
     raw._gazesync_records = records
+
+
+def get_calibrations(raw: mne.io.BaseRaw) -> list[Calibration]:
+    """Give the tracker's calibrations, with onsets as in ``raw.times``."""
+    kept = getattr(raw, "_gazesync_calibrations", ())
+    return [_with_onset(c, c["onset"] - raw.first_time) for c in kept]
+
+
+def set_calibrations(raw: mne.io.BaseRaw, calibrations: list[Calibration], record: Record) -> None:
+    """Keep a tracker's calibrations with a Raw. They often precede the EEG, so the map goes on."""
+    raw._gazesync_calibrations = []
+    for calibration in calibrations:
+        onset = calibration["onset"]
+        segment = next((s for s in record.segments if onset <= s.stop), record.segments[-1])
+        moved = _with_onset(calibration, float(segment.to_eeg(onset)) + raw.first_time)
+        raw._gazesync_calibrations.append(moved)
+
+
+def _with_onset(calibration: Calibration, onset: float) -> Calibration:
+    moved = calibration.copy()
+    moved["onset"] = onset
+    return moved
 
 
 def follow_edit(

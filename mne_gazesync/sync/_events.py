@@ -110,12 +110,12 @@ def _doubts(match: Match, record: Record) -> tuple[str, ...]:
             f"The clocks differ by {record.drift_ppm / 1e4:+.1f} %, which no working clock does. "
             "Check the sampling rates, and that the recordings belong together."
         )
-    if match.unlocated_breaks:
+    if count := match.unlocated_breaks:
         bounds = eeg_bounds(record.segments)
         unknown = np.maximum(bounds[1:, 0] - bounds[:-1, 1], 0).sum()
         doubts.append(
-            f"The offset jumps in {match.unlocated_breaks} place(s) that neither recording marks, "
-            f"as after a pause or dropped samples. Around the breaks, {unknown:.1f} s of the EEG "
-            "cannot be aligned."
+            f"The offset jumps {'once' if count == 1 else f'{count} times'} where neither "
+            "recording marks a break, as after a pause or dropped samples. Around the breaks, "
+            f"{unknown:.1f} s of the EEG cannot be aligned."
         )
     return tuple(doubts)

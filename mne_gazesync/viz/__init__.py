@@ -1,3 +1,6 @@
-"""Figures."""
+"""Figures. Most are reached through an object's ``plot`` method."""
 
-__all__: list[str] = []
+from ._eye_summary import plot_eye_summary
+from ._scanpath import plot_scanpath
+
+__all__ = ["plot_eye_summary", "plot_scanpath"]

@@ -91,7 +91,7 @@ def _draw_codes(ax: Axes, quality: SyncQuality) -> None:
         codes = codes.loc[sorted(codes.index, key=lambda code: (len(code), code))]
         places = np.arange(len(codes))
         ax.errorbar(places, 1e3 * codes["mean"], 1e3 * codes["sd"].fillna(0), fmt="o", color=BLUE)
-        slanted = {"rotation": 40, "ha": "right"} if codes.index.str.len().sum() > 28 else {}
+        slanted = {"rotation": 40, "ha": "right"} if sum(map(len, codes.index)) > 28 else {}
         ax.set_xticks(places, [plain(code[:16]) for code in codes.index], **slanted)
         ax.set(xlabel="Code", ylabel="Mean ± SD (ms)", xlim=(-0.5, len(codes) - 0.5))
 

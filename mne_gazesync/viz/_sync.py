@@ -107,7 +107,7 @@ def _draw_trains(ax: Axes, record: Record, events: pd.DataFrame) -> None:
         # The unmatched get a lane of their own, or a thousand matches would hide them.
         lane = {"matched": 0.14, "outlier": -0.1}.get(status, -0.26)
         heights = np.repeat([lane, 1 - lane], [len(side) for side in sides])
-        label = f"{'no partner' if status == 'missing' else status} ({len(rows)})"
+        label = f"{'missing on the other' if status == 'missing' else status} ({len(rows)})"
         style = {"markersize": 13 if status == "matched" else 7, "markeredgewidth": 0.8}
         many = len(heights) > _MANY
         ax.plot(
@@ -120,7 +120,7 @@ def _draw_offset(ax: Axes, record: Record, events: pd.DataFrame, span: Floats) -
     origin = first.eeg[0] - first.gaze[0] + record.latency
     curves = []
     for segment, bounds in zip(record.segments, eeg_bounds(record.segments), strict=True):
-        times = np.linspace(*bounds.clip(*span), 200)
+        times = np.linspace(max(bounds[0], span[0]), min(bounds[1], span[1]), 200)
         curves.append((times, times - segment.to_gaze(times) + record.latency - origin))
     # Pauses of minutes would flatten the drift, so they are taken out and written instead.
     removed = np.zeros(len(curves))
