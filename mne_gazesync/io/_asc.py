@@ -11,11 +11,9 @@ import pyarrow.compute as pc
 from .._arrays import Ints
 from .._gaze import Gaze
 from ._asc_numbers import matches, parse_words
-from ._asc_samples import Scan
-from ._asc_text import read_chunks
+from ._asc_samples import Scan, scan_file
 from ._eyelink import Log, make_gaze
 from ._eyelink_events import POSITIONS
-from ._feedback import progress_bar
 
 # The words of each line that closes an event, after its keyword, eye, start, end and duration.
 _EVENTS = {
@@ -41,22 +39,14 @@ def is_asc(head: bytes) -> bool:
 def read_asc(path: Path) -> Gaze:
     """Read an EyeLink ASC file, with the tracker's own time stamps."""
     notes: list[str] = []
-    size = path.stat().st_size
-    scan = Scan(size, notes)
-    with progress_bar(size, path.name) as bar:
-        for chunk in read_chunks(path, notes):
-            try:
-                scan.add(chunk)
-            except ValueError as error:
-                raise ValueError(f"Cannot read {path.name}: {error}.") from None
-            bar.update(len(chunk))
+    scan = scan_file(path, notes)
     lines = _Lines(scan)
     stamps, channels = scan.samples()
     log = Log(
         preamble="".join(lines.starting(r"\*\*")[0].to_pylist()),
         stamps=stamps,
         channels=channels,
-        spaces=scan.spaces,
+        spaces={header.space for header in scan.sampled},
         event_space=scan.header.event_space,
         pupil_measures={
             line.split()[1].upper()

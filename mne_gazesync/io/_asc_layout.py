@@ -51,7 +51,7 @@ class Header:
         return self.prescaler if channel[1:4] in ("pos", "res") else 1.0
 
 
-def find_columns(header: Header, lines: list[str], notes: list[str]) -> dict[str, int]:
+def find_columns(header: Header, lines: list[str], name: str, notes: list[str]) -> dict[str, int]:
     """Give each channel's place among the words of a block's ``lines``, the stamp being word 0.
 
     The lines count for more than the header, which can promise columns that were not written.
@@ -61,8 +61,13 @@ def find_columns(header: Header, lines: list[str], notes: list[str]) -> dict[str
     count, status, trailing = max(shapes, key=lambda shape: (shapes[shape], shape))
     if count < 3:
         return {}
+    if not header.eyes and count > 6 and status not in (3, 5):
+        raise ValueError(
+            f"The samples of {name} have {count} values, and no SAMPLES line says what they are. "
+            "Convert the EDF file again with both samples and events, or read the EDF file itself."
+        )
     eyes = _find_eyes(header, count, status, notes)
-    names = [name for eye in eyes for name in eye_channels(eye)]
+    channels = [channel for eye in eyes for channel in eye_channels(eye)]
     groups = {
         "VEL": [f"{axis}vel_{eye}" for eye in eyes for axis in "xy"],
         "RES": ["xres", "yres"],
@@ -70,10 +75,10 @@ def find_columns(header: Header, lines: list[str], notes: list[str]) -> dict[str
         "HTARGET": [] if status in (3, 5) else list(HEAD),
     }
     promised = [group for option, group in groups.items() if option in header.options and group]
-    names += _fit_groups(promised, count - len(names), notes)
-    columns = {name: place for place, name in enumerate(names, 1)}
+    channels += _fit_groups(promised, count - len(channels), notes)
+    columns = {channel: place for place, channel in enumerate(channels, 1)}
     if trailing == len(HEAD) and status in (3, 5):
-        columns |= {name: place for place, name in enumerate(HEAD, count + 2)}
+        columns |= {channel: place for place, channel in enumerate(HEAD, count + 2)}
     return columns
 
 
@@ -94,11 +99,6 @@ def _find_eyes(header: Header, count: int, status: int, notes: list[str]) -> tup
     if one:
         notes.append("The file does not say which eye its samples are of: it is named cyclopean.")
         return ("cyclopean",)
-    if not header.eyes and status != 5 and count > 6:
-        raise ValueError(
-            f"its samples have {count} values, and no SAMPLES line says what they are. Convert "
-            "the EDF file again with both samples and events, or read the EDF file itself"
-        )
     return ("left", "right")
 
 

@@ -38,8 +38,9 @@ def parse_fields(text: Bytes, starts: Ints, count: int) -> tuple[Floats, Bools]:
     characters = _cut(text, starts, FIELD * count).ravel()
     digits = characters - ord("0")
     is_digit = digits < 10
-    digits *= is_digit
-    shape = (characters - digits).view("<u8")  # the field with a zero for every digit
+    digits *= is_digit.view(np.uint8)
+    characters -= digits
+    shape = characters.view("<u8")  # the field with a zero for every digit
     places = np.packbits(is_digit).astype(np.intp)
     values = _tenths(digits.view("<u8")) / 10
     others = np.flatnonzero(shape != _POSITIVE.take(places))

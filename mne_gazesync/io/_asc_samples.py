@@ -1,7 +1,11 @@
 """One pass over an ASC file: its sample lines become arrays, and the other lines are kept."""
 
 import re
+from collections import deque
+from concurrent.futures import Future, ThreadPoolExecutor
+from dataclasses import dataclass
 from itertools import pairwise
+from pathlib import Path
 
 import numpy as np
 import pyarrow as pa
@@ -9,56 +13,115 @@ import pyarrow as pa
 from .._arrays import Bools, Floats, Ints
 from ._asc_layout import HEADER_LINE, STATUS, Header, find_columns
 from ._asc_numbers import FIELD, Bytes, matches, parse_fields, parse_stamps, parse_words
+from ._asc_text import read_chunks
+from ._feedback import progress_bar
 
 _STAMP = "stamp"
 _MODELS = 15  # lines from which a block's layout is told
+_THREADS = 2  # more would only wait for the one that reads
 _PADDING = 256  # bytes after a chunk, so that a field can be cut from its last line
 _REGULAR = re.compile(
     rb"(\d{1,10}(?:\.\d{1,3})?)((?:\t[ \d-]{5}\.\d){3,18})(\t[.A-Z]{3,5} ?(?=\t))?"
 )
 
 
+@dataclass(frozen=True)
+class _Run:
+    """A chunk's sample lines that share a header, with a few of them as ``models``."""
+
+    header: Header
+    columns: dict[str, int]
+    rows: Ints
+    models: list[str]
+
+
+@dataclass(frozen=True)
+class _Chunk:
+    """Whole lines, both as bytes and as strings. ``others`` are those that are no samples."""
+
+    text: Bytes
+    starts: Ints
+    lines: pa.Array
+    others: Ints
+    runs: list[_Run]
+
+
+_Parsed = tuple[dict[str, Floats], Bools]
+
+
+def scan_file(path: Path, notes: list[str]) -> "Scan":
+    """Read a file chunk by chunk, while other threads parse the numbers of the last chunks."""
+    # Once it has freed a large block, glibc stops returning each chunk's scratch memory to the
+    # system and asking for it again, which takes as long as the parsing itself.
+    np.empty(2**24, np.uint8)
+    scan = Scan(path, notes)
+    pending: deque[tuple[_Chunk, Future[list[_Parsed]]]] = deque()
+    with progress_bar(path.stat().st_size, path.name) as bar, ThreadPoolExecutor(_THREADS) as pool:
+        for content in read_chunks(path, notes):
+            chunk = scan.split(content)
+            pending.append((chunk, pool.submit(_parse_chunk, chunk)))
+            if len(pending) > _THREADS:
+                chunk, parsed = pending.popleft()
+                scan.store(chunk, parsed.result())
+            bar.update(len(content))
+        for chunk, parsed in pending:
+            scan.store(chunk, parsed.result())
+    return scan
+
+
 class Scan:
-    """Takes a file's text in chunks of whole lines.
+    """What has been read of a file. ``split`` and ``store`` each take its chunks in order."""
 
-    ``size`` is the number of bytes to expect. Doubts are appended to ``notes``.
-    """
-
-    def __init__(self, size: int, notes: list[str]) -> None:
+    def __init__(self, path: Path, notes: list[str]) -> None:
         self.header = Header()
-        self.spaces: set[str] = set()
+        self.sampled: set[Header] = set()
         self.n_samples = 0
         self.n_damaged = 0
         self.first_damaged = ""
+        self._name = path.name
         self._notes = notes
-        self._unread = size
+        self._unread = path.stat().st_size
         self._columns: dict[str, int] = {}
         self._channels: dict[str, Floats] = {}
         self._capacity = 0
         self._others = [pa.array([], pa.string())]
         self._rows = [np.empty(0, int)]
 
-    def add(self, chunk: bytes) -> None:
-        """Read the next lines."""
-        text = np.frombuffer(chunk + bytes(_PADDING), np.uint8)
-        ends = np.flatnonzero(text == ord("\n")) + 1
-        offsets = np.concatenate([[0], ends])
+    def split(self, content: bytes) -> _Chunk:
+        """Find the lines of a chunk, and the layout of those that are samples."""
+        text = np.frombuffer(content + bytes(_PADDING), np.uint8)
+        offsets = np.concatenate([[0], np.flatnonzero(text == ord("\n")) + 1])
+        starts = offsets[:-1]
         lines = pa.StringArray.from_buffers(
-            len(ends), pa.py_buffer(offsets.astype(np.int32)), pa.py_buffer(chunk)
+            len(starts), pa.py_buffer(offsets.astype(np.int32)), pa.py_buffer(text)
         )
-        is_sample = text[offsets[:-1]] - np.uint8(ord("0")) < 10
+        is_sample = text[starts] - np.uint8(ord("0")) < 10
         others = np.flatnonzero(~is_sample)
-        self._reserve(len(ends) - len(others), len(chunk))
-        before, other_lines = self.n_samples, lines.take(others)
-        headers = others[matches(other_lines, HEADER_LINE)].tolist()
-        for above, below in pairwise([-1, *headers, len(ends)]):
+        headers = others[matches(lines.take(others), HEADER_LINE)].tolist()
+        runs = []
+        for above, below in pairwise([-1, *headers, len(starts)]):
             if above >= 0:
                 self.header, self._columns = self.header.after(lines[above].as_py()), {}
             rows = above + 1 + np.flatnonzero(is_sample[above + 1 : below])
+            if len(rows) and not self.header.recording:
+                # A message of several lines, as a calibration leaves, can have one of numbers.
+                rows = rows[matches(lines.take(rows), rf"(\t.*){{3}}|\s\.{STATUS}(\s|$)")]
             if len(rows):
-                is_sample[rows] = self._add_samples(text, offsets[rows], lines, rows)
-        self._others.append(other_lines)
-        self._rows.append(before + np.searchsorted(np.flatnonzero(is_sample), others))
+                runs.append(self._make_run(lines, rows))
+        return _Chunk(text, starts, lines, others, runs)
+
+    def store(self, chunk: _Chunk, parsed: list[_Parsed]) -> None:
+        """Keep a chunk's samples and its other lines."""
+        self._reserve(sum(len(run.rows) for run in chunk.runs), len(chunk.text) - _PADDING)
+        before, sample_rows = self.n_samples, [np.empty(0, int)]
+        for run, (table, good) in zip(chunk.runs, parsed, strict=True):
+            if not good.all():
+                self.count_damaged(chunk.lines.take(run.rows[~good]))
+            if good.any():
+                self._append(table, run.header)
+                sample_rows.append(run.rows[good])
+        self._others.append(chunk.lines.take(chunk.others))
+        self._rows.append(before + np.searchsorted(np.concatenate(sample_rows), chunk.others))
 
     def samples(self) -> tuple[Floats, dict[str, Floats]]:
         """Give the stamps in milliseconds, and the channels."""
@@ -86,36 +149,14 @@ class Scan:
                 self._channels[name] = np.empty(self._capacity)
                 self._channels[name][: self.n_samples] = values[: self.n_samples]
 
-    def _add_samples(self, text: Bytes, starts: Ints, lines: pa.Array, rows: Ints) -> Bools:
-        """Read lines that share a header, and tell which of them were samples."""
-        usable = np.ones(len(rows), bool)
-        if not self.header.recording:
-            # A message of several lines, as a calibration leaves, can have one that is numbers.
-            usable = matches(lines.take(rows), rf"^\S+ *\t.*\t.*\t|\s\.{STATUS}(\s|$)")
-            starts, rows = starts[usable], rows[usable]
-            if not len(rows):
-                return usable
+    def _make_run(self, lines: pa.Array, rows: Ints) -> _Run:
         models = lines.take(rows[:: len(rows) // _MODELS + 1]).to_pylist()
-        columns = self._columns or find_columns(self.header, models, self._notes)
+        columns = self._columns or find_columns(self.header, models, self._name, self._notes)
         if len(rows) >= _MODELS:
             self._columns = columns
-        if not columns:
-            self.count_damaged(lines.take(rows))
-            return np.zeros(len(usable), bool)
-        places = list(columns.values())
-        table, good = _parse_regular(text, starts, models, places)
-        if len(rest := np.flatnonzero(~good)):
-            values, good[rest] = _parse_irregular(lines.take(rows[rest]), columns)
-            for column, irregular in zip(table, values.T, strict=True):
-                column[rest] = irregular
-        if not good.all():
-            self.count_damaged(lines.take(rows[~good]))
-            table = [column[good] for column in table]
-        self._store(dict(zip([_STAMP, *columns], table, strict=True)))
-        usable[usable] = good
-        return usable
+        return _Run(self.header, columns, rows, models)
 
-    def _store(self, table: dict[str, Floats]) -> None:
+    def _append(self, table: dict[str, Floats], header: Header) -> None:
         here = slice(self.n_samples, self.n_samples + len(table[_STAMP]))
         for name in table:
             if name not in self._channels:
@@ -123,10 +164,29 @@ class Scan:
                 self._channels[name][: here.start] = np.nan
         for name, values in self._channels.items():
             values[here] = table.get(name, np.nan)
-            if (divisor := self.header.divisor(name)) != 1:
+            if (divisor := header.divisor(name)) != 1:
                 values[here] /= divisor
         self.n_samples = here.stop
-        self.spaces.add(self.header.space)
+        self.sampled.add(header)
+
+
+def _parse_chunk(chunk: _Chunk) -> list[_Parsed]:
+    return [_parse_run(chunk, run) for run in chunk.runs]
+
+
+def _parse_run(chunk: _Chunk, run: _Run) -> _Parsed:
+    """Give the stamps and channels of the lines that can be read, and tell which those are."""
+    if not run.columns:
+        return {}, np.zeros(len(run.rows), bool)
+    places = list(run.columns.values())
+    table, good = _parse_regular(chunk.text, chunk.starts[run.rows], run.models, places)
+    if len(rest := np.flatnonzero(~good)):
+        values, good[rest] = _parse_irregular(chunk.lines.take(run.rows[rest]), run.columns)
+        for column, irregular in zip(table, values.T, strict=True):
+            column[rest] = irregular
+    if not good.all():
+        table = [column[good] for column in table]
+    return dict(zip([_STAMP, *run.columns], table, strict=True)), good
 
 
 def _parse_regular(

@@ -6,7 +6,7 @@ from pathlib import Path
 
 from ._text import MAX_BYTES, MAX_LINE, read_head, read_utf8
 
-_CHUNK = MAX_LINE // 2  # small enough for the work on it to stay in the processor's cache
+_CHUNK = MAX_LINE - 2**14  # with the rest of its last line, never above the limit of a line
 _FIELDS = {b"EFIX": 8, b"ESACC": 11}
 
 
@@ -37,9 +37,9 @@ def _read_pieces(path: Path, notes: list[str]) -> Iterator[bytes]:
             piece = file.read(_CHUNK)
             if not piece:
                 return
-            ending = file.readline(_CHUNK)
+            ending = file.readline(MAX_LINE - _CHUNK)
             piece += ending
-            if len(ending) == _CHUNK or not piece.isascii() or b"\0" in piece or b"\x1a" in piece:
+            if len(piece) == MAX_LINE or not piece.isascii() or b"\0" in piece or b"\x1a" in piece:
                 break
             if b"\r" in piece:
                 piece = piece.replace(b"\r\n", b"\n").replace(b"\r", b"\n")
@@ -53,6 +53,8 @@ def _read_pieces(path: Path, notes: list[str]) -> Iterator[bytes]:
 def _is_whole(line: bytes, before: bytes) -> bool:
     """Tell whether a line without a line end has all its characters."""
     words = line.split()
+    if words[0] in (b"SFIX", b"SSACC", b"SBLINK"):  # of no use without its end
+        return True
     if words[0] in _FIELDS:  # the last field is padded to seven characters
         return len(words) >= _FIELDS[words[0]] and len(line.rpartition(b"\t")[2]) >= 7
     if not line[:1].isdigit():
