@@ -59,7 +59,7 @@ def read_asc(path: Path) -> Gaze:
         events=lines.events(),
     )
     _report_damage(path, scan, notes)
-    return make_gaze(log, path.name, "eyelink", notes)
+    return make_gaze(log, path.name, "eyelink-asc", notes)
 
 
 class _Lines:

@@ -11,16 +11,19 @@ import struct
 import sys
 
 CANNOT_OPEN = 3
+RECORD = struct.Struct("=iqi")  # type, number of samples before it, length of its text
 _END, _MESSAGE, _SAMPLE = 0, 24, 200
-_CHECK_AND_FIX = 2  # the library's most careful level of consistency checks
+_CHECK_ONLY = 1  # the next level of consistency checks makes up samples to fill holes
 
 
-def copy_records(library: str, sample_size: int, event_size: int, text_at: int) -> int:
-    """Write ``preamble``, ``samples``, and ``others``: type, row, length, structure and text."""
+def copy_records(
+    library: str, sample_size: int, skip_from: int, skip_to: int, event_size: int, text_at: int
+) -> int:
+    """Write ``preamble``, ``samples`` less the skipped bytes, and ``others`` after RECORDs."""
     api = ctypes.CDLL(library)
     api.edf_open_file.restype = api.edf_get_float_data.restype = ctypes.c_void_p
     error = ctypes.c_int(1)
-    edf = ctypes.c_void_p(api.edf_open_file(b"in.edf", _CHECK_AND_FIX, 1, 1, ctypes.byref(error)))
+    edf = ctypes.c_void_p(api.edf_open_file(b"in.edf", _CHECK_ONLY, 1, 1, ctypes.byref(error)))
     if error.value or not edf:
         return CANNOT_OPEN
     preamble = ctypes.create_string_buffer(api.edf_get_preamble_text_length(edf) + 2)
@@ -32,13 +35,14 @@ def copy_records(library: str, sample_size: int, event_size: int, text_at: int) 
     with open("samples", "wb") as samples, open("others", "wb") as others:
         while (kind := advance(edf)) != _END:
             if kind == _SAMPLE:
-                samples.write(read(current(edf), sample_size))
+                record = read(current(edf), sample_size)
+                samples.write(record[:skip_from] + record[skip_to:])
                 row += 1
                 continue
             record, text = read(current(edf), event_size), b""
             if kind == _MESSAGE and (address := struct.unpack_from("P", record, text_at)[0]):
                 text = read(address + 2, max(ctypes.c_short.from_address(address).value, 0))
-            others.write(struct.pack("=iqi", kind, row, len(text)) + record + text)
+            others.write(RECORD.pack(kind, row, len(text)) + record + text)
     return 0
 
 

@@ -60,7 +60,7 @@ def apply_offsets(messages: pd.DataFrame) -> pd.DataFrame:
     """Move each message by the milliseconds that lead its text, and take them from the text.
 
     The number says how long before the message its event was: Experiment Builder logs a display
-    ahead of the retrace, with a negative one.
+    ahead of the retrace, with a negative one. So SR Research defines it; MNE adds it instead.
     """
     texts = [text.strip() for text in messages["text"]]
     offsets = np.zeros(len(texts))

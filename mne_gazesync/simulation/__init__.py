@@ -4,6 +4,7 @@ from ._faults import Faults
 from ._result import SimulatedSession
 from ._session import simulate_session
 from ._triggers import SimulatedTriggers, simulate_triggers
+from ._xdf import write_xdf
 
 __all__ = [
     "Faults",
@@ -11,4 +12,5 @@ __all__ = [
     "SimulatedTriggers",
     "simulate_session",
     "simulate_triggers",
+    "write_xdf",
 ]
