@@ -51,11 +51,12 @@ class EegBlinks:
         peaks = self._tallest(np.abs(self._filtered), 0.8)[: self._expected]
         if not len(peaks):
             return 1
-        reach = round(0.4 / self._trace.step)
+        reach = round(0.5 / self._trace.step)
         at = (peaks[:, None] + np.arange(-reach, reach + 1)).clip(0, len(self._filtered) - 1)
-        around = self._filtered[at]
+        around = self._trace.values[at]
+        around -= np.median(around[:, : reach // 3 + 1], axis=1, keepdims=True)
         up, down = np.median(around.max(1)), np.median(-around.min(1))
-        if min(up, down) < 0.7 * max(up, down):
+        if min(up, down) < 0.6 * max(up, down):
             return 1 if up > down else -1
         # An amplifier's high-pass gives a blink two lobes. The first is the closing.
         return 1 if np.median(around.argmin(1) - around.argmax(1)) > 0 else -1

@@ -63,6 +63,10 @@ def is_rival(trains: Trains, best: Pairs, other: Pairs, region: Region) -> bool:
     """
     if other.size < 2 or other.size <= 0.6 * best.size:
         return False
+    # Irregularities that both devices saw cancel only in the true pairs.
+    ours, theirs = (np.abs(_roughness(trains, pairs)) for pairs in (best, other))
+    if best.size > 6 and (theirs**2 <= 12 * _mean_square(ours)).sum() + 1 <= 0.6 * best.size:
+        return False
     if best.size < min(map(len, region)) / 4 and best.size < 100:
         return True  # a scrap of a repetitive pattern can be laid anywhere
     lost, gained = (
@@ -75,10 +79,13 @@ def is_rival(trains: Trains, best: Pairs, other: Pairs, region: Region) -> bool:
         landmarks = np.setdiff1d(lost, trains.gaze_codes[other.gaze])
         if len(landmarks) or len(lost) >= 4:
             return False
-    # Irregularities that both devices saw cancel only in the true pairs.
-    ours, theirs = (np.sort(np.abs(_roughness(trains, pairs))) for pairs in (best, other))
-    ours, theirs = (np.mean(r[: int(0.9 * len(r)) + 1] ** 2) + 1e-7 for r in (ours, theirs))
-    return not (theirs > 2 * ours and other.size * np.log(theirs / ours) > 60)
+    ratio = _mean_square(theirs) / _mean_square(ours)
+    return not (ratio > 2 and other.size * np.log(ratio) > 60)
+
+
+def _mean_square(sizes: Floats) -> float:
+    """Leave out the largest tenth, which are steps, and count a third of a millisecond as none."""
+    return float(np.mean(np.sort(sizes)[: int(0.9 * len(sizes)) + 1] ** 2) + 1e-7)
 
 
 def _roughness(trains: Trains, pairs: Pairs) -> Floats:

@@ -63,7 +63,12 @@ def fit_model(trains: Trains, pairs: Pairs, segments: Ints, timing: Timing) -> M
 
 def _fit(times: Floats, offsets: Floats, segments: Ints, timing: Timing) -> OffsetFit:
     fit = fit_offsets(times, offsets, segments, wander=not timing.physiological)
-    if timing.physiological and abs(fit.slope) < _critical(2, fit.dof) * fit.sd * fit.slope_error:
+    error = fit.sd * fit.slope_error
+    # Where only a drift beyond any quartz clock's could show, it takes more to believe one.
+    if (
+        timing.physiological
+        and abs(fit.slope) < _critical(2 if error < 1e-4 else 4, fit.dof) * error
+    ):
         return fit_offsets(times, offsets, segments, drift=False, wander=False)
     return fit
 
