@@ -31,7 +31,7 @@ def split_line(line: str, separator: str) -> list[str]:
 def first_rows(content: bytes, start: int, separator: str) -> list[list[str]]:
     """Give the cells of the first rows from byte ``start`` on."""
     lines = content[start : start + 2**18].decode(errors="ignore").split("\n")
-    rows = (split_line(line, separator) for line in lines[: min(200, len(lines) - 1) or 1])
+    rows = (split_line(line, separator) for line in lines[: min(100, len(lines) - 1) or 1])
     return [row for row in rows if any(row)]
 
 
@@ -120,16 +120,11 @@ class Splitter:
                 continue
             joined = b" ".join(lines[first : last + 1]) if last - first < 10 else b""
             width = len(split_line(joined.decode(errors="ignore"), self.separator))
-            if width == self.width and self._is_short(lines[first]):
+            if width == self.width and not opens.search(lines[last]):
                 lines[first : last + 1] = [joined] + [b""] * (last - first)
             else:
                 lines[first] = opens.sub(rb"\1\2", lines[first])
         return b"\n".join(lines)
-
-    def _is_short(self, line: bytes) -> bool:
-        """Tell whether a line with an open quote lacks cells, or opens it in its last one."""
-        cells = line.split(self.separator.encode())
-        return len(cells) < self.width or cells[-1].startswith(b'"')
 
     def _parse(self, chunk: bytes, wanted: Sequence[int]) -> list[pa.ChunkedArray]:
         names = [str(column) for column in wanted]

@@ -160,7 +160,8 @@ class Draft:
         if unstamped := np.count_nonzero(usable & ~stamped):
             self.notes.append(f"{unstamped} {kind} without a time stamp were left out.")
         table = table if row is None else table.assign(row=row)
-        self._tables.append((kind, table[usable & stamped]))
+        if (usable & stamped).any():
+            self._tables.append((kind, table[usable & stamped]))
 
 
 def count_samples(is_sample: Bools) -> Ints:
@@ -175,7 +176,8 @@ def stack(tables: Sequence[pd.DataFrame]) -> pd.DataFrame | None:
         return filled[0] if filled else None
     whole = pd.concat(filled, keys=range(len(filled)))
     origin = whole.index.get_level_values(0).to_series(index=whole.index)
-    same = [whole[c] for c in ("onset", "code", "source", "text", "kind", "eye") if c in whole]
+    same = [whole[c] for c in ("code", "source", "text", "kind", "eye") if c in whole]
+    same.append(whole["onset"].round(6))
     return whole[origin == origin.groupby(same).transform("min")].reset_index(drop=True)
 
 

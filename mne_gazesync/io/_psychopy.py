@@ -36,8 +36,9 @@ def _read_controller(sheets: list[Sheet], options: Options) -> Gaze:
     draft.add_marker_column(samples.text("event"), None)
     texts = np.where(others.filled("event"), others.text("event"), others.text(1))
     onsets = others.numbers(column, strict=False) * scale
-    # Events follow their block, so the sample before each tells its clock.
-    row = count_samples(is_sample)[~is_sample] - (not table.has("event"))
+    # An event is on the clock of the samples above it, unless embedded before its block's first.
+    leads = measured[~is_sample] & (onsets <= 0)
+    row = count_samples(is_sample)[~is_sample] + np.where(leads, 1, -1)
     timed = np.isfinite(onsets)
     draft.add_messages(onsets[timed], texts[timed], row[timed].clip(0))
     draft.screen = parse_screen(sheet.setting("(?:recording|display) resolution"))

@@ -13,7 +13,7 @@ import pyarrow.compute as pc
 
 from .._arrays import Bools
 from ._cells import Splitter, first_rows, split_line
-from ._numbers import find_decimal_mark
+from ._numbers import find_decimal_mark, is_number
 from ._table import Table, find_key, make_key
 from ._text import read_utf8
 
@@ -126,13 +126,12 @@ def _find_rows(names: list[str], cells: list[pa.ChunkedArray], empty_rows: bool)
     filled = np.full(len(cells[0]) if cells else 0, empty_rows)
     for column in cells:
         filled |= pc.is_valid(column).to_numpy()
-    texts = [column[0].as_py() for column in cells if len(column) > 1]
-    if (
-        len(texts) > 1
-        and any(texts)
-        and not re.search(r"\d|(?i:nan|n/a)", "".join(map(str, texts)))
-    ):
-        filled[0] = False  # a row of units
+    if len(filled) > 1:
+        first, second = ([str(column[row].as_py()) for column in cells] for row in (0, 1))
+        if not re.search(r"\d|(?i:nan|n/a)", " ".join(first)) and any(
+            above != "None" and is_number(below) for above, below in zip(first, second, strict=True)
+        ):
+            filled[0] = False  # a row of units
     again = [
         pc.fill_null(pc.equal(column, name), False).to_numpy()
         for name, column in zip(names[:3], cells, strict=False)

@@ -16,7 +16,7 @@ _PIXELS = "((adcs|dacs)?px|pixels?)?"
 _TIMES = "(recording|computer|eyetracker)timestamp.{0,14}"
 _KEEP = (
     "(recording(?!fixation|software|monitor)|participantname|sensor|.*timestamp|number|validity"
-    "|gazepoint(?!.*3d)|gazedirection|pupil|eyeopenness|eyemovementtype|gazeeventtype|event|ttl"
+    "|gazepoint(?!.*3d)|gaze2d|gazedirection|pupil|eyeopenness|eyemovementtype|gazeeventtype|event|ttl"
     "|(mapped)?fixation|saccad|mediapos|(studio|external|keypress|mouse)event|mouseposition|gyro"
     "|accelerometer|magnetometer|descriptor|data1).*"
 )
@@ -24,6 +24,7 @@ _MOTION = ("gyrox.*", "accelerometerx.*", "magnetometerx.*")
 # An event's name, and what goes with it.
 _LOGGED = {
     "event": ("eventvalue", "descriptor"),
+    "eventmessage": (),
     "studioevent": ("studioeventdata",),
     "externalevent": ("externaleventvalue",),
     "keypressevent": (),
@@ -120,12 +121,18 @@ def _add_samples(draft: Draft, samples: Table, sheet: Sheet) -> None:
     if not draft.has_gaze:
         x, y = (samples.numbers(f"gazepoint{axis}{_PIXELS}") for axis in "xy")
         draft.add_gaze("cyclopean", x, y, (lost["left"] & lost["right"]) | ((x == 0) & (y == 0)))
+    if not draft.has_gaze and samples.has("gaze2d.*"):  # the Analytics SDK's names
+        for eye in _EYES:
+            x, y = (samples.numbers(f"gaze2d{eye}{axis}") for axis in "xy")
+            draft.add_gaze(eye, x, y, lost[eye])
+        wide = any((np.abs(values) > 10).mean() > 0.25 for values in draft.data.values())
+        draft.unit = "px" if wide else "fraction"
     if not draft.has_gaze:
         _add_other_positions(draft, samples, lost)
     elif sheet.setting("coordinate unit").lower().startswith("norm"):
         draft.unit = "fraction"
     for eye in _EYES:
-        size = samples.numbers(f"pupil(diameter)?({eye}|{eye[0]})(mm)?")
+        size = samples.numbers(f"pupil(diam|diameter)?({eye}|{eye[0]})(mm)?")
         draft.add_pupil(eye, size, lost[eye])
         draft.add_aperture(eye, samples.numbers(f"eyeopenness{eye}(mm)?"))
     if not any(name.startswith("pupil") for name in draft.data):
@@ -187,6 +194,8 @@ def _add_logged(draft: Draft, table: Table, onsets: Floats, is_sample: Bools) ->
     row = count_samples(is_sample)
     for column, details in _LOGGED.items():
         logged = table.filled(column)
+        if not logged.any():
+            continue
         events, onset, at = table.take(logged), onsets[logged], row[logged]
         names: Texts = events.text(column)
         values: Texts = events.text(*details)
@@ -222,7 +231,7 @@ PRO_LAB = Format(
     [
         _TIMES,
         "(gaze(point|direction)(left|right)?x|pupildiameter(left|right|filtered)|fixationpointx)"
-        "(?!.*eye).{0,9}|eyemovementtype|sensor|eventvalue|eyeopenness.*",
+        "(?!.*eye).{0,9}|eyemovementtype|sensor|eventvalue|eyeopenness.*|gaze2d.*",
     ],
     takes=["recording"],
 )
