@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Callable
+from itertools import product
 from pathlib import Path
 
 import numpy as np
@@ -11,7 +12,7 @@ from .._arrays import Floats
 from .._channels import EYES
 from .._gaze import EVENT_KINDS, Gaze, replace
 from .._screen import Screen
-from ._bids_files import Sidecar, find_events, find_eyes, open_table, read_sidecar
+from ._bids_files import Sidecar, find_events, find_eyes, open_table, read_sidecar, recorded_eye
 from ._coordinates import complete_screen, map_positions, move_origin
 from ._draft import Draft
 from ._format import Options
@@ -22,7 +23,13 @@ from ._text import NotTextError
 from ._time_column import SECONDS, check_stamps, find_unit, stated_unit, usual_step
 
 _TIME = "(eye)?timestamps?|times?"
-_SIGNALS = {"xpos": "xcoordinate", "ypos": "ycoordinate", "pupil": "pupilsize"}
+# The specification's names, and those of data sets from before it.
+_SIGNALS = {
+    "xpos": "(gaze|eye)?(pos|position)?x(coordinate|gaze|pos|position)?",
+    "ypos": "(gaze|eye)?(pos|position)?y(coordinate|gaze|pos|position)?",
+    "pupil": "pupil(size|area|diameter|dilation)?",
+    "openness": "openness",
+}
 _UNITS = {
     "px|pix.*": "px",
     "deg.*|°|dva": "deg",
@@ -45,14 +52,15 @@ _MEASURES = (
     "peak_velocity",
 )
 _DAY = 86_400
+ReadOther = Callable[[Sheet, float], Gaze | None]
 
 
-def read_bids(path: Path, options: Options, read_other: Callable[[Sheet], Gaze]) -> Gaze:
+def read_bids(path: Path, options: Options, read_other: ReadOther) -> Gaze:
     """Read a ``physio`` file and those of the other eyes.
 
     Times count from the first sample of the recording that they go with, and ``clock`` is
-    ``"bids"``, unless a StartTime is missing or unusable. ``read_other`` reads a file from before
-    the eye-tracking specification, whose columns are the vendor's or the lab's own.
+    ``"bids"``, unless a StartTime is missing or unusable. ``read_other`` is given the table and its
+    rate, and reads it if its columns are a vendor's or were named by the user.
     """
     eyes = [_read_eye(file, options, read_other) for file in find_eyes(path)]
     eyes.sort(key=lambda gaze: EYES.index(gaze.eyes[0]) if gaze.eyes else 0)
@@ -61,26 +69,22 @@ def read_bids(path: Path, options: Options, read_other: Callable[[Sheet], Gaze])
     return join(eyes)
 
 
-def _read_eye(path: Path, options: Options, read_other: Callable[[Sheet], Gaze]) -> Gaze:
+def _read_eye(path: Path, options: Options, read_other: ReadOther) -> Gaze:
     sidecar = read_sidecar(path)
     sheet = open_table(path, sidecar)
     display = read_sidecar(path, "events").get("StimulusPresentation")
     display = sidecar | (display if isinstance(display, dict) else {})
-    standard = sheet.has_all([f".*({'|'.join(_SIGNALS.values())}).*"])
-    if options.columns is not None or not standard:
-        gaze = read_other(sheet)
+    if gaze := read_other(sheet, _number(sidecar.get("SamplingFrequency"))):
         gaze = replace(gaze, format="bids", screen=gaze.screen or _read_screen(display))
         return _start_at(gaze, sidecar, np.nan)
     notes: list[str] = []
     table = sheet.read(notes, empty_rows=not sheet.has_all([_TIME]))
     stamps, scale = _read_stamps(table, sidecar)
     draft = Draft("bids", stamps, notes, screen=_read_screen(display), may_be_unix=True)
-    eye = str(sidecar.get("RecordedEye")).lower()
-    eye = eye if eye in EYES else "cyclopean"
-    _add_signals(draft, table, sidecar, eye)
+    eye = recorded_eye(path) or "cyclopean"
+    unit = _add_signals(draft, table, sidecar, eye)
     if events := find_events(path):
         _add_events(draft, events, eye, table, scale)
-    unit = _read_unit(sidecar, table.title(".*[xy]coordinate"))
     gaze = replace(draft.finish(), calibrations=_read_calibration(sidecar, eye, draft.screen))
     gaze = _to_screen(gaze, unit, display, options.screen)
     return _start_at(gaze, sidecar, gaze.times[0] / scale)
@@ -100,8 +104,8 @@ def _units(sidecar: Sidecar, column: str) -> str:
     return str(entry.get("Units", "")) if isinstance(entry, dict) else ""
 
 
-def _read_unit(sidecar: Sidecar, column: str) -> str:
-    stated = _units(sidecar, column) or str(sidecar.get("SampleCoordinateUnits", ""))
+def _read_unit(sidecar: Sidecar, column: str, default: object = "") -> str:
+    stated = _units(sidecar, column) or str(default)
     return next((u for words, u in _UNITS.items() if re.fullmatch(words, stated.lower())), "au")
 
 
@@ -110,11 +114,11 @@ def _read_stamps(table: Table, sidecar: Sidecar) -> tuple[Floats, float]:
     if not len(table):
         raise ValueError(f"{table.name} has no samples.")
     sfreq, column = _number(sidecar.get("SamplingFrequency")), table.find(_TIME)
-    if column is None:
+    stamps = table.numbers(_TIME)
+    if column is None or (len(stamps) > 1 and np.isnan(usual_step(stamps))):
         if not sfreq > 1e-6:
             raise ValueError(f"{table.name} has neither a timestamp nor a SamplingFrequency.")
         return np.arange(len(table)) / sfreq, 1 / sfreq
-    stamps = table.numbers(column)
     step, stated = usual_step(stamps), stated_unit(_units(sidecar, table.title(column)))
     unit = next(
         (unit for unit, scale in SECONDS.items() if 0.1 < step * scale * sfreq < 10),
@@ -130,21 +134,31 @@ def _read_stamps(table: Table, sidecar: Sidecar) -> tuple[Floats, float]:
     return check_stamps(table, column, stamps * SECONDS[unit]), SECONDS[unit]
 
 
-def _add_signals(draft: Draft, table: Table, sidecar: Sidecar, own: str) -> None:
+def _add_signals(draft: Draft, table: Table, sidecar: Sidecar, own: str) -> str:
+    """Add the channels and trigger columns, and give the unit of the positions."""
     # Drafts of the specification, and some writers, put both eyes in one file.
     first = "left" if table.has("eye2.*") else own
-    marks = {"": own, "eye1": first, "eye2": "right", "left": "left", "right": "right"}
-    for mark, eye in marks.items():
-        for signal, key in (*_SIGNALS.items(), ("openness", "openness")):
-            if (column := table.find(f"{mark}{key}|{key}{mark}")) is not None:
-                draft.data[f"{signal}_{eye}"] = values = table.numbers(column)
-                if signal == "pupil":
-                    values[values == 0] = np.nan
-                    unit = _read_unit({**sidecar, "SampleCoordinateUnits": ""}, table.title(column))
-                    draft.pupil_unit = unit if unit in ("mm", "m") else "au"
+    marks = {"": own, "eye1": first, "eye2": "right", "(left|l)": "left", "(right|r)": "right"}
+    unit = "au"
+    for (mark, eye), (signal, key) in product(marks.items(), _SIGNALS.items()):
+        if (column := table.find(f"{mark}{key}|{key}{mark}")) is None:
+            continue
+        draft.data[f"{signal}_{eye}"] = values = table.numbers(column)
+        if signal == "pupil":
+            values[values == 0] = np.nan
+            size = _read_unit(sidecar, table.title(column))
+            draft.pupil_unit = size if size in ("mm", "m") else "au"
+        elif signal != "openness" and unit == "au":
+            unit = _read_unit(sidecar, table.title(column), sidecar.get("SampleCoordinateUnits"))
+    if not draft.data:
+        raise ValueError(
+            f"{table.name} has no x_coordinate, y_coordinate or pupil_size, only {table.names}. "
+            "If it is an eye tracker's, say what these hold with columns=."
+        )
     for column, key in enumerate(table.keys):
         if re.fullmatch("(trigger|ttl|marker).*|input|din", key):
             draft.add_marker_column(table.text(column), table.title(column))
+    return unit
 
 
 def _add_events(draft: Draft, path: Path, eye: str, samples: Table, scale: float) -> None:

@@ -5,6 +5,7 @@ import re
 from pathlib import Path
 from typing import Any
 
+from .._channels import EYES
 from ._cells import split_line
 from ._sheet import MAX_COLUMNS, Sheet
 from ._table import make_key
@@ -28,18 +29,25 @@ def recording_name(path: Path) -> str:
 def holds_eyes(path: Path) -> bool:
     """Tell a tracker's ``physio`` file from one of pulse or breathing."""
     sidecar = read_sidecar(path)
-    words = f"{sidecar.get('PhysioType')} {sidecar.get('Columns')}"
-    return re.search(r"(?i)eyetrack|gaze|pupil|[xy]_coordinate", words) is not None
+    words = f"{sidecar.get('PhysioType')} {sidecar.get('Columns')} {path.name}"
+    return re.search(r"(?i)eyetrack|recording-eye|gaze|pupil|[xy]_coordinate", words) is not None
+
+
+def recorded_eye(path: Path) -> str | None:
+    """Give the eye that a file's sidecar names or, failing that, its recording label."""
+    stated = str(read_sidecar(path).get("RecordedEye")).lower()
+    labelled = re.search(r"_recording-[^_]*(left|right)", path.name.lower())
+    return stated if stated in EYES else labelled[1] if labelled else None
 
 
 def find_eyes(path: Path) -> list[Path]:
     """Give a ``physio`` file, followed by those of the recording's other eyes."""
-    eyes = {str(read_sidecar(path).get("RecordedEye")).lower(): path}
+    eyes = {recorded_eye(path): path}
     for other in sorted(path.parent.iterdir()):
         if is_physio(other) and recording_name(other) == recording_name(path):
-            eye = read_sidecar(other).get("RecordedEye")
+            eye = recorded_eye(other)
             if eye is not None and holds_eyes(other):
-                eyes.setdefault(str(eye).lower(), other)
+                eyes.setdefault(eye, other)
     return list(eyes.values())
 
 

@@ -100,6 +100,11 @@ def _in_sequence(parts: list[Gaze]) -> Gaze:
     dates = [part.meas_date for part in by_time if part.meas_date]
     notes, breaks = [], []
     if dates == sorted(dates) and not any(_overlap(*pair) for pair in pairwise(by_time)):
+        if by_time != parts and len(set(dates)) < len(parts) and not parts[0].clock:
+            notes.append(
+                "The files were put in the order of their time stamps, not as listed. That is "
+                "wrong if the tracker's clock restarted between them; if so, align them one by one."
+            )
         parts = by_time
     else:
         parts = list(parts)

@@ -11,10 +11,10 @@ from ._table import Table
 from ._time_column import read_onsets, read_time
 
 _KEEP = (
-    "(gaze|pupil|start)?timestamp|confidence|normpos[xy]|[xy]norm|(eye)?id|diameter(3d)?|method"
+    "(gaze|pupil|world|start)?timestamp|confidence|normpos[xy]|[xy]norm|(eye)?id|diameter(3d)?|method"
     "|duration|label"
 )
-_PUPILS = ["(pupil)?timestamp", "(eye)?id", "diameter(3d)?"]
+_PUPILS = ["(pupil|world)?timestamp", "(eye)?id", "diameter(3d)?"]
 _ANNOTATIONS = ["timestamp", "label", "index|duration"]
 _FIXATIONS = ["starttimestamp", "duration", "normposx", "dispersion"]
 _BLINKS = ["starttimestamp", "duration", "endtimestamp", "(start|end)frameindex"]
@@ -30,7 +30,7 @@ def _read(sheets: list[Sheet], options: Options) -> Gaze:
             _add_pupils(draft, table, options.min_confidence)
         elif PUPIL_CORE.has_samples(sheet):
             on_surface = table.has("xnorm")
-            draft.stamps = read_time(table, ("(gaze)?timestamp", "s"))[0]
+            draft.stamps = read_time(table, (_time_key(table), "s"))[0]
             x, y = (table.numbers(f"normpos{axis}|{axis}norm") for axis in "xy")
             draft.add_gaze(
                 "cyclopean", x, 1 - y, table.numbers("confidence") < options.min_confidence
@@ -42,14 +42,19 @@ def _read(sheets: list[Sheet], options: Options) -> Gaze:
     return draft.finish()
 
 
+def _time_key(table: Table) -> str:
+    """Give the stamps' column. In some versions that is world_timestamp, elsewhere a frame's."""
+    return "(gaze|pupil)?timestamp" if table.has("(gaze|pupil)?timestamp") else "worldtimestamp"
+
+
 def _add_pupils(draft: Draft, table: Table, min_confidence: float) -> None:
+    if not len(draft.stamps):
+        draft.stamps = np.unique(read_time(table, (_time_key(table), "s"))[0])
     # Newer versions have a row for each of two detectors; the 3D one gives millimetres.
     in_mm = np.isfinite(table.numbers("diameter3d"))
     draft.pupil_unit = "mm" if in_mm.any() else "au"
     table = table.take(in_mm) if in_mm.any() else table
-    stamps = read_onsets(table, "(pupil)?timestamp", "s")
-    if not len(draft.stamps):
-        draft.stamps = np.unique(read_time(table, ("(pupil)?timestamp", "s"))[0])
+    stamps = read_onsets(table, _time_key(table), "s")
     sizes = table.numbers("diameter3d" if in_mm.any() else "diameter")
     sizes[table.numbers("confidence") < min_confidence] = np.nan
     camera = table.numbers("(eye)?id")
@@ -76,10 +81,10 @@ def _add_events(draft: Draft, table: Table, fixations: bool, on_surface: bool) -
 PUPIL_CORE = Format(
     "pupil-core",
     _read,
-    ["(gaze)?timestamp", "normposx|xnorm", "normposy|ynorm", "confidence|onsrf"],
+    ["(gaze|world)?timestamp", "normposx|xnorm", "normposy|ynorm", "confidence|onsrf"],
     companions=[_PUPILS, _ANNOTATIONS, _FIXATIONS, _BLINKS],
-    own_name="gaze_positions(?:_on_surface.*)?|pupil_positions",
-    companion_names="pupil_positions|annotations|fixations|blinks",
+    own_name="gaze_posi?tions(?:_on_surface.*)?|pupil_posi?tions",
+    companion_names="pupil_posi?tions|annotations|fixations|blinks",
     unless="diameter(3d)?",
     takes=["min_confidence"],
 )

@@ -3,6 +3,7 @@
 import dataclasses
 import os
 from collections.abc import Mapping, Sequence
+from functools import partial
 from numbers import Real
 from pathlib import Path
 
@@ -231,6 +232,18 @@ def _read_sheet(sheet: Sheet, format: str, options: Options) -> Gaze:
     return _read_group([recognise_sheet(sheet, None, format, options)], options)
 
 
+def _read_unless_bids(options: Options, sheet: Sheet, sfreq: float) -> Gaze | None:
+    """Read a BIDS table whose columns are a vendor's, or are named by the user."""
+    if options.columns is not None and "time" not in options.columns and sfreq > 0:
+        options = dataclasses.replace(options, sfreq=options.sfreq or sfreq)
+    try:
+        source = recognise_sheet(sheet, None, "auto", options)
+    except UnknownFormatError:
+        return None
+    is_bids = options.columns is None and sheet.has_all([".*[xy]coordinate"])
+    return None if is_bids or source.is_companion else _read_group([source], options)
+
+
 def _read_group(group: list[Source], options: Options) -> Gaze:
     format, path, layout = group[0].format, group[0].path or Path(), group[0].layout
     if layout is not None:
@@ -239,7 +252,7 @@ def _read_group(group: list[Source], options: Options) -> Gaze:
     takes = {"xdf": ["stream"], "bids": ANY_TABLE.takes if options.columns else []}
     _check_taken(options, format, takes.get(format, []))
     if format == "bids":
-        return read_bids(path, options, lambda sheet: _read_sheet(sheet, "auto", options))
+        return read_bids(path, options, partial(_read_unless_bids, options))
     if format == "mne":
         return read_raw_gaze(_open_fif(path))
     if format == "xdf":

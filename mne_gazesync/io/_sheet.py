@@ -20,6 +20,7 @@ from ._text import read_utf8
 MAX_COLUMNS = 20_000  # Pro Lab adds one for each area of interest
 MAX_PREAMBLE = 500  # lines
 _SEPARATORS = "\t;,| "
+_LETTER = re.compile(r"[^\W\d_eE]")
 
 
 @dataclass(frozen=True)
@@ -104,6 +105,8 @@ def find_header(
                     f"Line {number + 1} of {name} has more than the limit of {MAX_COLUMNS} "
                     "columns. A row should hold one sample; export fewer columns."
                 )
+            if not _LETTER.search(line):
+                break
             names = split_line(line.removeprefix("#"), separator)
             while names and not names[-1]:
                 names.pop()
@@ -137,7 +140,7 @@ def _find_rows(names: list[str], cells: list[pa.ChunkedArray], empty_rows: bool)
         for name, column in zip(names[:3], cells, strict=False)
         if pa.types.is_string(column.type)
     ]
-    return filled & ~np.all(again, axis=0) if again else filled
+    return filled & (np.sum(again, axis=0) < min(2, len(again))) if again else filled
 
 
 def _from_series(series: pd.Series) -> pa.ChunkedArray:

@@ -99,8 +99,8 @@ def _check_size(path: Path, size: int) -> None:
 def _decode(path: Path, content: bytes, notes: list[str]) -> bytes:
     if wide := _wide_encoding(content[:4096]):
         content = content.decode(wide, "replace").encode()
-    while content.startswith(codecs.BOM_UTF8):
-        content = content[3:]
+    # Twice, since a program that does not know the mark saves it again behind its own.
+    content = content.removeprefix(codecs.BOM_UTF8).removeprefix(codecs.BOM_UTF8)
     if not content.isascii():
         try:
             content.decode()

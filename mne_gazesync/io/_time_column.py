@@ -28,14 +28,14 @@ def usual_step(stamps: Floats) -> float:
     return float(np.median(steps[steps > 0])) if (steps > 0).any() else np.nan
 
 
-def find_unit(stamps: Floats, stated: str) -> str:
-    """Give the stated unit unless it makes the rate absurd; else the one that gives 5-5000 Hz."""
-    step = usual_step(stamps)
-    if 1e-4 <= step * SECONDS[stated] < 0.4 or np.isnan(step):
-        return stated
-    if 0.4 <= step * SECONDS[stated] < 3 and stated != "s":
-        return stated
-    return next((unit for unit, scale in SECONDS.items() if 2e-4 <= step * scale < 0.2), stated)
+def find_unit(stamps: Floats, usual: str, stated: str | None = None) -> str:
+    """Give the stated or usual unit if the rate fits it; else the one that gives 5 to 5000 Hz."""
+    step, unit = usual_step(stamps), stated or usual
+    # A header is believed further, but for "s", which is what a code page leaves of "µs".
+    longest = 3 if stated not in (None, "s") else 0.25
+    if 1e-4 <= step * SECONDS[unit] < longest:
+        return unit
+    return next((other for other, scale in SECONDS.items() if 2e-4 <= step * scale < 0.2), unit)
 
 
 def read_time(samples: Table, *candidates: tuple[Column, str]) -> tuple[Floats, int, float]:
@@ -56,7 +56,7 @@ def read_time(samples: Table, *candidates: tuple[Column, str]) -> tuple[Floats, 
     for other in found[1:]:
         if _repeats(stamps) > 0.3 and _repeats(finer := samples.numbers(other[0])) < 0.3:
             (column, unit), stamps = other, finer
-    scale = SECONDS[find_unit(stamps, stated_unit(samples.title(column)) or unit)]
+    scale = SECONDS[find_unit(stamps, unit, stated_unit(samples.title(column)))]
     return check_stamps(samples, column, stamps * scale), column, scale
 
 

@@ -113,6 +113,19 @@ def test_a_vendors_columns_from_before_the_specification(save):
     assert_allclose([gaze.times, gaze.data["xpos_left"]], [[-6, -5.99], [0.5, 0.25]])
 
 
+def test_a_labs_own_columns(save):
+    name = "sub-1_recording-eyeleft_physio"
+    path = save([[100, 200, 3], [101, 201, 3]], f"{name}.tsv")
+    sidecar = {"Columns": ["x", "y", "pupil"], "SamplingFrequency": 100, "StartTime": 1}
+    save(json.dumps(sidecar), f"{name}.json")
+    assert read_gaze(path).ch_names == ["xpos_left", "ypos_left", "pupil_left"]
+    save(json.dumps(sidecar | {"Columns": ["a", "b", "c"]}), f"{name}.json")
+    with pytest.raises(ValueError, match="say what these hold with columns="):
+        read_gaze(path)
+    gaze = read_gaze(path, columns={"xpos": "a", "ypos": "b"})
+    assert_allclose([gaze.times, gaze.data["ypos_cyclopean"]], [[1, 1.01], [200, 201]])
+
+
 def test_missing_or_wrong_sidecars_are_named(dataset, save):
     with pytest.raises(ValueError, match="has 4 columns, but its sidecar names 3"):
         read_gaze(dataset({"Columns": COLUMNS[:3]}))

@@ -125,7 +125,9 @@ def test_the_users_screen_completes_the_files(exports, save):
 def test_files_on_one_clock_join_in_time_order(exports, save):
     header, *rows = exports.texts["lab"].splitlines(keepends=True)
     files = [save(header + "".join(rows[70:]), "b"), save(header + "".join(rows[:70]), "a")]
-    gaze = read_gaze(files)
+    with pytest.warns(RuntimeWarning, match="not as listed"):
+        assert_allclose(read_gaze(files).times, exports.times)
+    gaze = read_gaze(files[::-1])
     assert_allclose(gaze.data["xpos_left"], exports.x)
     assert (len(gaze.triggers), len(gaze.breaks)) == (3, 0)
 

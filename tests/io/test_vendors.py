@@ -37,11 +37,11 @@ def test_triggers_have_their_stamp_or_the_midpoint(exports, save, name, onset, s
 
 
 @pytest.mark.parametrize("name", ["Recording timestamp", "Recording timestamp [?s]"])
-@pytest.mark.parametrize("step", [8, 8000])
-def test_pro_lab_time_unit_is_told_from_the_steps(save, name, step):
+@pytest.mark.parametrize(("step", "sfreq"), [(8, 125), (8000, 125), (800, 1250)])
+def test_pro_lab_time_unit_is_told_from_the_steps(save, name, step, sfreq):
     rows = [[step * i, 10, 20] for i in range(9)]
     assert read_gaze(save([[name, "Gaze point X", "Gaze point Y"], *rows])).sfreq == pytest.approx(
-        125
+        sfreq
     )
 
 
@@ -198,14 +198,14 @@ def test_begaze_raw_data(save):
     assert listed(gaze.messages, "onset", "text") == [[0.102, "go"]]
 
 
-@pytest.mark.parametrize("old", [False, True])
+@pytest.mark.parametrize("old", ["", "timestamp", "world_timestamp"])
 def test_pupil_core_export_folder(exports, save, tmp_path, old):
     text = exports.texts["core"]
     save(
-        text.replace("gaze_timestamp\tworld_", "timestamp\t") if old else text,
+        text.replace("gaze_timestamp\tworld_", f"{old}\t") if old else text,
         "000/gaze_positions.csv",
     )
-    rows = [["timestamp", "id"] if old else ["pupil_timestamp", "eye_id"]]
+    rows = [[old, "id"] if old else ["pupil_timestamp", "eye_id"]]
     rows[0] += ["confidence", "norm_pos_x", "norm_pos_y", "diameter", "diameter_3d"]
     for t in exports.times[:60]:
         rows += [[t + 0.001, 0, 1, 0, 0, 30, ""], [t + 0.001, 0, 1, 0, 0, 30, 3]]
