@@ -4,11 +4,11 @@ import io
 from pathlib import Path
 from typing import BinaryIO
 
-from ._text import _unpack
+from ._text import unpack
 
 
 def open_binary(path: Path) -> BinaryIO:
     """Open a file, unpacked within the limits that hold for text."""
     with path.open("rb") as file:
         packed = file.read(2) == b"\x1f\x8b"
-    return io.BytesIO(_unpack(path)) if packed else path.open("rb")
+    return io.BytesIO(unpack(path)) if packed else path.open("rb")

@@ -22,14 +22,18 @@ from ._asc import read_asc
 from ._bids import read_bids
 from ._bids_files import find_eyes
 from ._coordinates import ORIGINS, PSYCHOPY_UNITS, apply_screen
+from ._edf import read_edf
 from ._feedback import warn_of
 from ._folder import search_folder
 from ._format import Options
 from ._from_raw import read_raw_gaze
 from ._join import join
-from ._recognise import FORMATS, Source, UnknownFormatError, recognise, recognise_sheet
+from ._recognise import FORMATS, OTHERS, Source, UnknownFormatError, recognise, recognise_sheet
 from ._sheet import Sheet, frame_sheet
 from ._time_column import SECONDS
+from ._xdf import read_xdf_gaze
+
+_XDF_TAKES = ("stream", "columns", "unit", "pupil_unit", "min_confidence")
 
 
 @mne.verbose
@@ -78,7 +82,8 @@ def read_gaze(
         ``xpos``, ``ypos``, ``pupil``, ``openness``, ``valid`` (0 or false where lost) and
         ``direction``, each with ``_left`` or ``_right``, or alone for one combined signal. A
         direction takes the three columns that point right, up and forward, and becomes degrees.
-        A minus before a column's name reverses its sign.
+        A minus before a column's name reverses its sign. For an XDF stream, the values are the
+        channels' labels or their numbers from 0.
     time_unit : "s" | "ms" | "us" | "ns" | None
         Of the table's time column. By default, from its name or else its steps.
     unit : "px" | "fraction" | "deg" | "rad" | "norm" | "height" | "au" | None
@@ -145,7 +150,7 @@ def _check_options(options: Options, format: str) -> None:
         raise ValueError(f"sfreq must be a rate in Hz, above zero; got {options.sfreq}.")
     if options.columns is not None:
         check_columns(options.columns)
-        check_option("With columns, format", format, ("auto", "table", "bids"))
+        check_option("With columns, format", format, ("auto", "table", "bids", "xdf"))
 
 
 def _check_taken(options: Options, format: str, takes: Sequence[str]) -> None:
@@ -153,7 +158,7 @@ def _check_taken(options: Options, format: str, takes: Sequence[str]) -> None:
     for field in dataclasses.fields(options):
         if field.name not in ("screen", *takes) and getattr(options, field.name) != field.default:
             hint = " Name the columns too, to read it as any table." * (
-                field.name in ANY_TABLE.takes and format not in ("xdf", "mne", "eyelink-edf")
+                field.name in ANY_TABLE.takes and format not in OTHERS
             )
             raise ValueError(f"{field.name} does not apply to the format {format!r}.{hint}")
 
@@ -249,19 +254,15 @@ def _read_group(group: list[Source], options: Options) -> Gaze:
     if layout is not None:
         _check_taken(options, format, layout.takes)
         return layout.read([source.sheet for source in group if source.sheet], options)
-    takes = {"xdf": ["stream"], "bids": ANY_TABLE.takes if options.columns else []}
+    takes = {"xdf": _XDF_TAKES, "bids": ANY_TABLE.takes if options.columns else []}
     _check_taken(options, format, takes.get(format, []))
     if format == "bids":
         return read_bids(path, options, partial(_read_unless_bids, options))
     if format == "mne":
         return read_raw_gaze(_open_fif(path))
     if format == "xdf":
-        from ._xdf import read_xdf_gaze
-
-        return read_xdf_gaze(path, stream=options.stream)
+        return read_xdf_gaze(path, stream=options.stream, options=options)
     if format == "eyelink-edf":
-        from ._edf import read_edf
-
         return read_edf(path)
     return read_asc(path)
 

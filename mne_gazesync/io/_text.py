@@ -35,7 +35,7 @@ def read_utf8(path: Path, notes: list[str] | None = None) -> bytes:
     with path.open("rb") as file:
         packed = file.read(2) == _GZIP
     _check_size(path, path.stat().st_size)
-    content = _decode(path, _unpack(path) if packed else path.read_bytes(), notes)
+    content = _decode(path, unpack(path) if packed else path.read_bytes(), notes)
     if b"\0" in content:
         content = _drop_nuls(path, content, notes)
     _check_lines(path, content)
@@ -66,7 +66,8 @@ def read_start(path: Path) -> bytes:
         raise _damaged(path, error) from None
 
 
-def _unpack(path: Path) -> bytes:
+def unpack(path: Path) -> bytes:
+    """Give all of a gzip file, unless it is past the limits."""
     chunks, size = [], 0
     try:
         with path.open("rb") as packed, gzip.open(packed) as file:
