@@ -14,6 +14,7 @@ import numpy as np
 import pandas as pd
 
 import mne_gazesync as gs
+from mne_gazesync import viz
 from mne_gazesync.simulation import simulate_session
 
 session = simulate_session(120)
@@ -34,7 +35,7 @@ gaze.plot(10, 15, events=events)
 # %%
 # Peak velocity should rise with amplitude along one narrow curve, the main sequence. Points far
 # from it are usually artefacts.
-gs.viz.plot_eye_summary(gaze, events=events)
+viz.plot_eye_summary(gaze, events=events)
 
 # %%
 # The scanpath takes the stimulus as ``image``, a file or an array. We draw one from the areas of
@@ -49,7 +50,7 @@ image = np.full((height, width, 3), 240, np.uint8)
 for area in session.areas[session.areas["trial"] == trial["trial"]].itertuples():
     inside = np.hypot(x - area.x, y - area.y) < area.radius
     image[inside] = (240, 170, 150) if area.name == "target" else (200, 200, 200)
-gs.viz.plot_scanpath(gaze, tmin, tmax, events=events, image=image)
+viz.plot_scanpath(gaze, tmin, tmax, events=events, image=image)
 
 # %%
 # Published methods
