@@ -1,3 +1,13 @@
-"""Single-trial decoding."""
+"""Single-trial decoding. It needs scikit-learn, from the ``decoding`` extra."""
 
-__all__: list[str] = []
+# ruff: noqa: E402
+from .._checks import import_extra
+
+import_extra("sklearn", "decoding", "mne_gazesync.decoding")
+
+from ._evaluate import evaluate_frp
+from ._evaluation import FRPEvaluation
+from ._frp import FRPClassifier
+from ._ssvep import SSVEPClassifier
+
+__all__ = ["FRPClassifier", "FRPEvaluation", "SSVEPClassifier", "evaluate_frp"]

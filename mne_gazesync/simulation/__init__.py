@@ -3,6 +3,7 @@
 from ._faults import Faults
 from ._result import SimulatedSession
 from ._session import simulate_session
+from ._speller import simulate_speller
 from ._triggers import SimulatedTriggers, simulate_triggers
 from ._xdf import write_xdf
 
@@ -11,6 +12,7 @@ __all__ = [
     "SimulatedSession",
     "SimulatedTriggers",
     "simulate_session",
+    "simulate_speller",
     "simulate_triggers",
     "write_xdf",
 ]

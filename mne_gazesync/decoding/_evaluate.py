@@ -1,0 +1,249 @@
+"""Finke et al.'s evaluation of the FRP classifier, in one call."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import replace
+from itertools import combinations
+from numbers import Integral
+from typing import Any
+
+import mne
+import numpy as np
+import pandas as pd
+from joblib import Parallel, delayed
+from numpy.typing import NDArray
+
+from .._arrays import Floats, Ints
+from .._checks import check_option, check_type
+from ._evaluation import ALL_CLASSES, SCORE_PREFIX, FRPEvaluation
+from ._folds import split_trials
+from ._frp import FRPClassifier, make_discriminant, make_reduction
+from ._participants import EpochsInput, Participant, name_participants, prepare
+
+_CHANNEL_SETS = ("eeg", "eog", "eeg+eog")
+_FEWEST_EPOCHS = 3  # of each class, in training
+_MOST_CLASSES = 10
+# A contrast's name, and the classes on its positive and on its negative side.
+_Contrasts = dict[str, tuple[list[str], list[str]]]
+
+
+@mne.verbose
+def evaluate_frp(
+    epochs: EpochsInput,
+    *,
+    labels: str | None = None,
+    trials: str | None = None,
+    target: object = None,
+    channels: Sequence[str] = _CHANNEL_SETS,
+    classifier: FRPClassifier | None = None,
+    n_splits: int = 10,
+    shuffle_labels: bool = False,
+    seed: int | None = 0,
+    n_jobs: int | None = None,
+    verbose: bool | str | int | None = None,
+) -> FRPEvaluation:
+    """Cross-validate :class:`FRPClassifier` within and across participants.
+
+    As in Finke et al. (2016), a classifier is trained for the target against the rest, for each
+    pair of classes, and for all classes at once. All is done on the EEG, and as controls on the
+    EOG alone and on both: what the EOG can decode may be no more than eye movements.
+
+    Parameters
+    ----------
+    epochs : mne.Epochs | list of mne.Epochs | dict of mne.Epochs
+        One participant's fixations, as :func:`~mne_gazesync.make_frp_epochs` gives them, or
+        several participants'. With several, each is also tested on a classifier that was trained
+        on the others, with the channels that all share. Bad channels are left out.
+    labels : str | None
+        The column of the metadata with each epoch's class. By default ``"area"`` if there is one,
+        and else the events' names. Epochs with no label are left out.
+    trials : str | None
+        The column with each epoch's trial. A trial stays in one fold, and an epoch that overlaps a
+        test epoch is not trained on. By default ``"trial"`` if there is one; else each fold is
+        one stretch of time.
+    target : str | None
+        The class that is set against the rest. By default ``"target"``, if there is one.
+    channels : list of str
+        Any of ``"eeg"``, ``"eog"`` and ``"eeg+eog"``. A control is skipped where there is no EOG.
+    classifier : FRPClassifier | None
+        For other settings than the paper's. Its ``sfreq`` and ``tmin`` come from the epochs.
+    n_splits : int
+        The number of folds within a participant.
+    shuffle_labels : bool
+        Whether to shuffle each participant's labels first, as a control that must score at chance.
+    seed : int | None
+        For the folds and the shuffling.
+    n_jobs : int | None
+        How many evaluations run in parallel; -1 for one on each core.
+    verbose : bool | str | int | None
+        MNE's log level.
+
+    Returns
+    -------
+    evaluation : FRPEvaluation
+        It prints a summary, becomes a table, and plots.
+    """
+    check_type("classifier", classifier, (FRPClassifier, type(None)), "an FRPClassifier or None")
+    if not isinstance(n_splits, Integral) or n_splits < 2:
+        raise ValueError(f"n_splits must be a whole number from 2; got {n_splits!r}.")
+    channels = [channels] if isinstance(channels, str) else list(dict.fromkeys(channels))
+    for name in channels:
+        check_option("Each of channels", name, _CHANNEL_SETS)
+    settings = FRPClassifier() if classifier is None else classifier
+    notes: list[str] = []
+    people = [
+        prepare(name, one, settings, labels, trials, n_splits, notes)
+        for name, one in name_participants(epochs).items()
+    ]
+    if shuffle_labels:
+        rng = np.random.default_rng(seed)
+        people = [replace(one, labels=rng.permutation(one.labels)) for one in people]
+    classes = _check_classes(people, n_splits)
+    contrasts = _make_contrasts(classes, target)
+    _check_rates(people)
+
+    jobs = []
+    for name in channels:
+        for one in people:
+            if one.names_of(name):
+                jobs.append(delayed(_within)(one, name, contrasts, settings, n_splits, seed))
+            else:
+                notes.append(f"Participant {one.name} has no EOG channel for the control {name!r}.")
+        shared = _shared_channels(people, name) if len(people) > 1 else []
+        if shared:
+            jobs += [
+                delayed(_across)(one, people, shared, name, contrasts, settings) for one in people
+            ]
+        elif len(people) > 1:
+            notes.append(f"The participants share no {name!r} channels to train on each other's.")
+    if not jobs:
+        raise ValueError(f"Nothing can be evaluated with channels={channels}. {' '.join(notes)}")
+    for note in notes:
+        mne.utils.logger.info(note)
+    mne.utils.logger.info(f"Running {len(jobs)} evaluations of {', '.join(contrasts)}")
+    return FRPEvaluation(pd.concat(Parallel(n_jobs)(jobs), ignore_index=True), notes)
+
+
+def _check_classes(people: list[Participant], n_splits: int) -> list[str]:
+    classes = sorted({label for one in people for label in one.labels.tolist()})
+    if not 2 <= len(classes) <= _MOST_CLASSES:
+        raise ValueError(
+            f"The epochs need 2 to {_MOST_CLASSES} classes, but have {len(classes)}: "
+            f"{classes[:12]}. Pass areas to make_frp_epochs, or name a column of the metadata "
+            "with labels=."
+        )
+    for one in people:
+        counts = {name: int((one.labels == name).sum()) for name in classes}
+        n_trials = len(np.unique(one.trials))
+        if min(n_trials, *counts.values()) < n_splits:
+            raise ValueError(
+                f"{n_splits} folds need as many trials, and as many epochs of each class, but "
+                f"participant {one.name} has {n_trials} trials and {counts}. Lower n_splits, or "
+                "leave out a rare class."
+            )
+    return classes
+
+
+def _check_rates(people: list[Participant]) -> None:
+    rates = {one.name: one.sfreq for one in people}
+    if len(set(rates.values())) > 1:
+        raise ValueError(f"Resample the participants to one sampling rate; they have {rates}.")
+
+
+def _make_contrasts(classes: list[str], target: object) -> _Contrasts:
+    if target is not None:
+        check_option("target", str(target), classes)
+    first = "target" if target is None else str(target)
+    ordered = sorted(classes, key=lambda name: (name == first, name), reverse=True)
+    contrasts: _Contrasts = {}
+    if len(classes) > 2 and first in classes:
+        rest = "the rest" if "rest" in classes else "rest"
+        contrasts[f"{first} vs {rest}"] = [first], ordered[1:]
+    return contrasts | {f"{a} vs {b}": ([a], [b]) for a, b in combinations(ordered, 2)}
+
+
+def _shared_channels(people: list[Participant], channels: str) -> list[str]:
+    each = [one.names_of(channels) for one in people]
+    shared = [name for name in each[0] if all(name in names for names in each)]
+    types = {people[0].ch_types[people[0].ch_names.index(name)] for name in shared}
+    return shared if types == set(channels.split("+")) else []
+
+
+def _within(
+    one: Participant,
+    channels: str,
+    contrasts: _Contrasts,
+    settings: FRPClassifier,
+    n_splits: int,
+    seed: int | None,
+) -> pd.DataFrame:
+    folds = split_trials(one.labels, one.trials, one.samples, one.length, n_splits, seed)
+    data = one.pick(one.names_of(channels))
+    scores = _score_folds(data, one.labels, one.rows, folds, contrasts, settings)
+    return scores.assign(scheme="within", participant=one.name, channels=channels)
+
+
+def _across(
+    one: Participant,
+    people: list[Participant],
+    names: list[str],
+    channels: str,
+    contrasts: _Contrasts,
+    settings: FRPClassifier,
+) -> pd.DataFrame:
+    ordered = [one, *(other for other in people if other.name != one.name)]
+    data = np.concatenate([each.pick(names) for each in ordered])
+    labels = np.concatenate([each.labels for each in ordered])
+    test, train = np.split(np.arange(len(data)), [len(one.rows)])
+    scores = _score_folds(data, labels, one.rows, [(train, test)], contrasts, settings)
+    return scores.assign(scheme="across", participant=one.name, channels=channels)
+
+
+def _score_folds(
+    data: Floats,
+    labels: NDArray[Any],
+    rows: Ints,
+    folds: Iterable[tuple[Ints, Ints]],
+    contrasts: _Contrasts,
+    settings: FRPClassifier,
+) -> pd.DataFrame:
+    """Give each test epoch's score in each contrast. A fold's contrasts share its PCA."""
+    classes = np.unique(labels)
+    tables = []
+    for fold, (train, test) in enumerate(folds):
+        _check_training(labels[train], classes)
+        reduction = make_reduction(settings.variance, (len(train), *data.shape[1:]))
+        trained, tested = reduction.fit_transform(data[train]), reduction.transform(data[test])
+        table = pd.DataFrame({"fold": fold, "epoch": rows[test], "label": labels[test]})
+        for name, (positive, negative) in contrasts.items():
+            used = np.isin(labels[train], positive + negative)
+            score = _discriminate(trained[used], np.isin(labels[train][used], positive), tested)
+            scored = table.assign(
+                contrast=name, positive=np.isin(labels[test], positive), score=score
+            )
+            tables.append(scored[np.isin(labels[test], positive + negative)])
+        if len(classes) > 2:
+            columns = _discriminate(trained, labels[train], tested).T
+            named = {SCORE_PREFIX + name: one for name, one in zip(classes, columns, strict=True)}
+            tables.append(table.assign(contrast=ALL_CLASSES, positive=False, **named))
+    return pd.concat(tables)
+
+
+def _discriminate(trained: Floats, labels: NDArray[Any], tested: Floats) -> Floats:
+    """Give scores as if the classes were equally common, so that folds can be pooled."""
+    discriminant = make_discriminant().fit(trained, labels)
+    priors = np.log(discriminant.priors_)
+    scores = discriminant.decision_function(tested)
+    if len(priors) == 2:
+        return scores - (priors[1] - priors[0])
+    scores -= priors
+    return scores - scores.mean(axis=1, keepdims=True)
+
+
+def _check_training(labels: NDArray[Any], classes: NDArray[Any]) -> None:
+    for name in classes.tolist():
+        if (labels == name).sum() < _FEWEST_EPOCHS:
+            raise ValueError(
+                f"A fold leaves {(labels == name).sum()} epochs of {name!r} to train on, once the "
+                "test trials and the epochs that overlap them are set aside. That class needs "
+                "more trials."
+            )

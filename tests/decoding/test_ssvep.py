@@ -1,0 +1,95 @@
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose, assert_array_equal
+from sklearn.base import clone
+from sklearn.cross_decomposition import CCA
+from sklearn.model_selection import cross_val_score
+from sklearn.pipeline import make_pipeline
+from sklearn.preprocessing import FunctionTransformer
+
+from mne_gazesync.decoding import SSVEPClassifier
+from mne_gazesync.simulation import simulate_speller
+
+FREQS, SFREQ = [4, 5, 5.5, 6, 7, 7.4], 125
+
+
+@pytest.fixture(scope="module")
+def background():
+    """1/f noise with an alpha peak, and no flicker response."""
+    sim = simulate_speller("A", flicker_duration=620, amplitude=0, sfreq=SFREQ, gaze_sfreq=10)
+    return sim.raw.get_data(["Oz", "Pz", "PO7", "PO8", "P3", "P4"], start=3 * SFREQ)
+
+
+def cut(background, seconds, count):
+    length = int(seconds * SFREQ)
+    return background[:, : count * length].reshape(-1, count, length).swapaxes(0, 1)
+
+
+def add_flicker(epochs, amplitude, freqs=FREQS):
+    y = np.resize(freqs, len(epochs))
+    phase = 2 * np.pi * y[:, None] * np.arange(epochs.shape[2]) / SFREQ
+    phase += np.random.default_rng(0).uniform(0, 7, (len(y), 1))
+    wave = np.sin(phase) + 0.5 * np.sin(2 * phase)
+    return epochs + amplitude * np.linspace(1, 0.3, epochs.shape[1])[:, None] * wave[:, None], y
+
+
+@pytest.mark.parametrize("seconds", [0.5, 1, 2])
+def test_only_the_plain_form_favours_low_frequencies(background, seconds):
+    X = cut(background, seconds, 300)
+    plain = SSVEPClassifier(FREQS, SFREQ, method="plain").predict(X)
+    assert np.mean(plain <= 5) > 0.7
+    shares = (SSVEPClassifier(FREQS, SFREQ).predict(X)[:, None] == FREQS).mean(axis=0)
+    assert_allclose(shares, 1 / 6, atol=0.085)
+
+
+def test_whitening_finds_weak_responses_that_the_plain_form_misses(background):
+    X, y = add_flicker(cut(background, 2, 120), 2.5e-6)
+    whitened = SSVEPClassifier(FREQS, SFREQ).score(X, y)
+    assert whitened > 0.75
+    assert whitened > SSVEPClassifier(FREQS, SFREQ, method="plain").score(X, y) + 0.15
+
+
+@pytest.mark.parametrize("freqs", [FREQS, [8, 9, 10, 11, 12], [15, 24, 40], [5, 7]])
+@pytest.mark.parametrize("noise", [0, 1])
+def test_a_strong_response_is_not_taken_for_background(background, freqs, noise):
+    X, y = add_flicker(noise * cut(background, 2, 12), 30e-6, freqs)
+    assert_array_equal(SSVEPClassifier(freqs, SFREQ).predict(X), y)
+
+
+def test_the_plain_form_is_the_textbook_correlation(background):
+    X = cut(background, 2, 1) * 1e6
+    phase = 2 * np.pi * 5.5 * np.outer(np.arange(250) / SFREQ, [1, 2, 3])
+    a, b = CCA(1, tol=1e-12, max_iter=5000).fit_transform(X[0].T, np.c_[np.sin(phase), np.cos(phase)])
+    found = SSVEPClassifier(FREQS, SFREQ, method="plain").decision_function(X)[0, 2]
+    assert found == pytest.approx(np.corrcoef(a.T, b.T)[0, 1], abs=1e-5)
+
+
+def test_units_offsets_flat_channels_and_other_epochs_do_not_matter(background):
+    X, classifier = cut(background, 2, 4), SSVEPClassifier(FREQS, SFREQ)
+    changed = np.pad(X[:2] * 1e6 + 5000, ((0, 0), (0, 1), (0, 0)))
+    assert_allclose(classifier.decision_function(changed), classifier.decision_function(X)[:2], 1e-5)
+
+
+def test_it_works_with_clone_pipeline_and_cross_val_score(background):
+    X, y = add_flicker(cut(background, 2, 24), 10e-6)
+    pipeline = make_pipeline(FunctionTransformer(np.negative), clone(SSVEPClassifier(FREQS, SFREQ)))
+    assert_array_equal(pipeline.fit(X).predict(X), y)
+    assert_array_equal(cross_val_score(pipeline, X, y, cv=3), 1)
+
+
+def test_bad_input_is_named(background):
+    X, classifier = cut(background, 1, 2), SSVEPClassifier(FREQS, SFREQ)
+    for data, message in [
+        (X[0], "n_epochs, n_channels, n_times"),
+        (X.swapaxes(1, 2), "too short for 4 Hz"),
+        (X * np.nan, "NaN"),
+        (X * 0, "flat"),
+    ]:
+        with pytest.raises(ValueError, match=message):
+            classifier.predict(data)
+    with pytest.raises(ValueError, match="one of the frequencies"):
+        classifier.score(X, [0, 1])
+    with pytest.raises(ValueError, match="different frequencies"):
+        SSVEPClassifier([5, 5], SFREQ).predict(X)
+    with pytest.raises(ValueError, match="half the sampling rate"):
+        SSVEPClassifier([5, 70], SFREQ).predict(X)
