@@ -59,7 +59,9 @@ def test_a_strong_response_is_not_taken_for_background(background, freqs, noise)
 def test_the_plain_form_is_the_textbook_correlation(background):
     X = cut(background, 2, 1) * 1e6
     phase = 2 * np.pi * 5.5 * np.outer(np.arange(250) / SFREQ, [1, 2, 3])
-    a, b = CCA(1, tol=1e-12, max_iter=5000).fit_transform(X[0].T, np.c_[np.sin(phase), np.cos(phase)])
+    a, b = CCA(1, tol=1e-12, max_iter=5000).fit_transform(
+        X[0].T, np.c_[np.sin(phase), np.cos(phase)]
+    )
     found = SSVEPClassifier(FREQS, SFREQ, method="plain").decision_function(X)[0, 2]
     assert found == pytest.approx(np.corrcoef(a.T, b.T)[0, 1], abs=1e-5)
 
@@ -67,7 +69,9 @@ def test_the_plain_form_is_the_textbook_correlation(background):
 def test_units_offsets_flat_channels_and_other_epochs_do_not_matter(background):
     X, classifier = cut(background, 2, 4), SSVEPClassifier(FREQS, SFREQ)
     changed = np.pad(X[:2] * 1e6 + 5000, ((0, 0), (0, 1), (0, 0)))
-    assert_allclose(classifier.decision_function(changed), classifier.decision_function(X)[:2], 1e-5)
+    assert_allclose(
+        classifier.decision_function(changed), classifier.decision_function(X)[:2], 1e-5
+    )
 
 
 def test_it_works_with_clone_pipeline_and_cross_val_score(background):

@@ -8,7 +8,11 @@ from mne_gazesync import read_gaze
 from mne_gazesync.simulation import Faults, simulate_session
 
 DAMAGE = Faults(
-    eeg_start=1, gaze_start=2, marked_pauses=[(8, 2)], unmarked_pauses=[(14, 1)], gaze_gaps=[(20, 2)]
+    eeg_start=1,
+    gaze_start=2,
+    marked_pauses=[(8, 2)],
+    unmarked_pauses=[(14, 1)],
+    gaze_gaps=[(20, 2)],
 )
 
 
@@ -51,7 +55,9 @@ def test_saccades_peak_at_their_stated_velocity(sim):
         x, y = sim.gaze.screen.to_degrees(*sim.true_gaze(times))
         speed = np.hypot(np.diff(x), np.diff(y)) / 1e-4
         assert speed.max() == pytest.approx(saccade.peak_velocity, rel=1e-3)
-        assert np.degrees(np.arctan2(y[0] - y[-1], x[-1] - x[0])) == pytest.approx(saccade.direction)
+        assert np.degrees(np.arctan2(y[0] - y[-1], x[-1] - x[0])) == pytest.approx(
+            saccade.direction
+        )
 
 
 def test_the_clean_eeg_is_the_sum_of_the_true_responses():
@@ -94,7 +100,10 @@ def test_conditions_differ_in_fixation_duration():
     sim = simulate_session(200, sfreq=50, gaze_sfreq=50, conditions={"a": 0.15, "b": 0.4})
     means = sim.events.query("kind == 'fixation'").groupby("condition")["duration"].mean()
     assert_allclose(means, [0.15, 0.4], rtol=0.1)
-    assert set(zip(sim.trials["condition"], sim.trials["code"], strict=True)) == {("a", 11), ("b", 12)}
+    assert set(zip(sim.trials["condition"], sim.trials["code"], strict=True)) == {
+        ("a", 11),
+        ("b", 12),
+    }
 
 
 def test_without_triggers_the_eeg_keeps_its_own():

@@ -43,7 +43,9 @@ def test_pauses_cut_time_out_and_only_marked_ones_are_breaks():
     sim = simulate_triggers(drift_ppm=0, faults=faults)
     assert_allclose(sim.eeg_breaks, [50])
     assert_allclose(sim.eeg_steps, [50, 93])
-    assert_allclose(sim.to_eeg(sim.to_gaze(0) + [-1, 49, 53, 58, 104]), [np.nan, 49, np.nan, 51, 94])
+    assert_allclose(
+        sim.to_eeg(sim.to_gaze(0) + [-1, 49, 53, 58, 104]), [np.nan, 49, np.nan, 51, 94]
+    )
 
 
 def test_dropped_packets_shorten_the_eeg_without_a_mark():
