@@ -8,6 +8,8 @@ import_extra("sklearn", "decoding", "mne_gazesync.decoding")
 from ._evaluate import evaluate_frp
 from ._evaluation import FRPEvaluation
 from ._frp import FRPClassifier
+from ._speller import decode_speller
+from ._spelling import Spelling
 from ._ssvep import SSVEPClassifier
 
-__all__ = ["FRPClassifier", "FRPEvaluation", "SSVEPClassifier", "evaluate_frp"]
+__all__ = ["FRPClassifier", "FRPEvaluation", "SSVEPClassifier", "Spelling", "decode_speller", "evaluate_frp"]

@@ -55,7 +55,7 @@ def evaluate_frp(
         on the others, with the channels that all share. Bad channels are left out.
     labels : str | None
         The column of the metadata with each epoch's class. By default ``"area"`` if there is one,
-        and else the events' names. Epochs with no label are left out.
+        and else the events' names. Epochs with no label, or in an unknown area, are left out.
     trials : str | None
         The column with each epoch's trial. A trial stays in one fold, and an epoch that overlaps a
         test epoch is not trained on. By default ``"trial"`` if there is one; else each fold is

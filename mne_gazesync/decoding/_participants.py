@@ -12,6 +12,7 @@ from sklearn.base import clone
 
 from .._arrays import Floats, Ints
 from .._checks import check_type
+from ..frp._areas import UNKNOWN_AREA
 from ._frp import FRPClassifier, apply_filter, find_window, make_filter
 from ._input import check_epochs_array
 
@@ -111,10 +112,12 @@ def prepare(
 
 
 def _read_labels(epochs: mne.BaseEpochs, column: str | None) -> NDArray[Any]:
+    if column is None and epochs.metadata is not None and "area" in epochs.metadata:
+        column = "area"
     if column is not None:
-        return _read_column(epochs, "labels", column)
-    if epochs.metadata is not None and "area" in epochs.metadata:
-        return _read_column(epochs, "labels", "area")
+        labels = _read_column(epochs, "labels", column)
+        unknown = pd.Series(labels).isin([UNKNOWN_AREA] if column == "area" else [])
+        return np.where(unknown, np.array(None), labels)
     names = {code: name for name, code in epochs.event_id.items()}
     return np.array([names[code] for code in epochs.events[:, 2]], object)
 

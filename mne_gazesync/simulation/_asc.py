@@ -30,7 +30,9 @@ _HEADER = """\
 
 def write_asc(gaze: Gaze, path: Path) -> None:
     """Write samples, events and port triggers, with a block for each unbroken stretch."""
-    lines = [*_block_lines(gaze), *_event_lines(gaze), *_trigger_lines(gaze)]
+    lines = [*_block_lines(gaze), *_trigger_lines(gaze)]
+    if not _decimals(gaze):  # the format's events presume one of EyeLink's own rates
+        lines += _event_lines(gaze)
     lines.sort(key=lambda line: line[:2])
     lines.reverse()
     columns = _column_table()
@@ -138,7 +140,7 @@ def _event_lines(gaze: Gaze) -> Iterator[_Line]:
                 measures = f"\t{event.x:7.1f}\t{event.y:7.1f}\t{pupil[row]:7.0f}"
                 yield from _bracket(f"FIX {letter}  ", *span, measures)
             elif event.kind == "saccade":
-                ends = event.x_start, event.y_start, event.x_end, event.y_end
+                ends = event.start_x, event.start_y, event.end_x, event.end_y
                 measures = "".join(f"\t{value:7.1f}" for value in ends)
                 measures += f"\t{event.amplitude:7.2f}\t{event.peak_velocity:7.0f}"
                 yield from _bracket(f"SACC {letter} ", *span, measures)
@@ -154,7 +156,7 @@ def _event_lines(gaze: Gaze) -> Iterator[_Line]:
 def _spans(gaze: Gaze, firsts: Ints, afters: Ints) -> list[str]:
     """Give each event's first stamp, last stamp and milliseconds."""
     starts, ends = _stamps(gaze, gaze.times[firsts]), _stamps(gaze, gaze.times[afters - 1])
-    lengths = np.round((afters - firsts) * 1000 / gaze.sfreq, _decimals(gaze)).tolist()
+    lengths = np.round((afters - firsts) * 1000 / gaze.sfreq).tolist()
     return [f"{a}\t{b}\t{ms:g}" for a, b, ms in zip(starts, ends, lengths, strict=True)]
 
 

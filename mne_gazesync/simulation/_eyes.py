@@ -68,7 +68,7 @@ class Scanpath:
             "direction": np.degrees(np.arctan2(-down, across)) * unless_blink,
             "peak_velocity": np.pi / 2 * self.amplitudes / length * unless_blink,
         }
-        ends = {"x_start": x[:-1], "y_start": y[:-1], "x_end": x[1:], "y_end": y[1:]}
+        ends = {"start_x": x[:-1], "start_y": y[:-1], "end_x": x[1:], "end_y": y[1:]}
         moves = {
             "onset": self.stops[:-1] + lid,
             "duration": length,

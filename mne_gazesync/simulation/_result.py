@@ -135,6 +135,7 @@ class SimulatedSession:
 
         The files hold neither channel types, the montage nor the screen's size. To get the EOG
         back as such, pass ``eog=["HEOG", "VEOG"]`` to :func:`mne.io.read_raw_brainvision`.
+        The tracker's events are written only at EyeLink's rates: 250, 500, 1000 and 2000 Hz.
 
         Parameters
         ----------

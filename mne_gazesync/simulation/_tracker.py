@@ -13,7 +13,7 @@ from ._triggers import SimulatedTriggers
 
 _LID_SWEEP = 3.0  # degrees by which the lid seems to pull the gaze down
 _MEASURES = ["x", "y", "amplitude", "direction", "peak_velocity"]
-_MEASURES += ["x_start", "y_start", "x_end", "y_end"]
+_MEASURES += ["start_x", "start_y", "end_x", "end_y"]
 
 
 def track(

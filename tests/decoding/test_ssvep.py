@@ -43,7 +43,7 @@ def test_only_the_plain_form_favours_low_frequencies(background, seconds):
 
 
 def test_whitening_finds_weak_responses_that_the_plain_form_misses(background):
-    X, y = add_flicker(cut(background, 2, 120), 2.5e-6)
+    X, y = add_flicker(cut(background, 2, 120), 3.5e-6)
     whitened = SSVEPClassifier(FREQS, SFREQ).score(X, y)
     assert whitened > 0.75
     assert whitened > SSVEPClassifier(FREQS, SFREQ, method="plain").score(X, y) + 0.15

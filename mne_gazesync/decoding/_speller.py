@@ -1,0 +1,247 @@
+"""A speller in which gaze picks a cluster of keys, and the EEG the key."""
+
+from collections.abc import Sequence
+from numbers import Real
+from typing import Any
+
+import mne
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from .._arrays import Floats, Ints
+from .._checks import check_raw, check_type
+from .._labels import annotation_times
+from .._screen import Screen
+from ..events._signals import get_signal
+from ..frp._areas import NOT_KNOWN, Areas, read_areas
+from ..frp._epochs import pick_names
+from ..frp._tables import TableLike, get_numbers, read_table
+from ..frp._timeline import find_cuts
+from ..io._from_raw import read_eye_channels
+from ..sync._codes import count_codes, spell, spell_all
+from ..sync._triggers import find_eeg_triggers
+from ._input import check_positive
+from ._spelling import Spelling
+from ._ssvep import SSVEPClassifier, check_freqs
+
+_POSTERIOR = {"O1", "OZ", "O2", "PO7", "PO3", "POZ", "PO4", "PO8", "P7", "P3", "PZ", "P4", "P8"}
+_LEAST_GAZE = 0.25  # the share of a period in which the gaze must be known
+
+
+@mne.verbose
+def decode_speller(
+    raw: mne.io.BaseRaw,
+    periods: str | int | pd.DataFrame | ArrayLike,
+    layout: TableLike,
+    freqs: Sequence[float],
+    *,
+    duration: float | None = None,
+    latency: float = 0.1,
+    true_text: Sequence[str] | None = None,
+    picks: Any = None,
+    n_harmonics: int = 3,
+    method: str = "whitened",
+    screen: Screen | None = None,
+    verbose: bool | str | int | None = None,
+) -> Spelling:
+    r"""Decode a speller in which gaze picks a cluster of keys, and the EEG one of its keys.
+
+    A cluster is picked if it holds more than half of the gaze that was recorded in a flicker
+    period. Its keys flicker at different frequencies, which :class:`SSVEPClassifier` tells apart.
+
+    Parameters
+    ----------
+    raw : mne.io.Raw
+        EEG with eye channels, as from :func:`~mne_gazesync.add_gaze`.
+    periods : str | int | DataFrame | array-like
+        When the keys flickered, once for each symbol: the description of annotations, a trigger
+        code, a table with ``onset`` and ``duration``, rows of those two, or onsets alone. Times are
+        seconds as in ``raw.times``.
+    layout : DataFrame | path-like
+        A row for each cluster: an area as :func:`~mne_gazesync.make_frp_epochs` takes it, and its
+        ``symbols`` in the order of ``freqs``. They are a string such as ``"QWASZX"``, or a list, in
+        which None stands for no key. ``"\b"`` is backspace.
+    freqs : list of float
+        The keys' frequencies in Hz, which all clusters share.
+    duration : float | None
+        The seconds of each period that are used. Needed where ``periods`` gives only onsets.
+    latency : float
+        How long the EEG takes to follow the flicker, in seconds.
+    true_text : str | list of str | None
+        The symbol that was meant in each period, for accuracy and information transfer rate.
+    picks : str | array-like | slice | None
+        The EEG channels to use. By default the good occipital and parietal ones, or all good ones
+        if none has such a name.
+    n_harmonics : int
+        As for :class:`SSVEPClassifier`.
+    method : "whitened" | "plain"
+        As for :class:`SSVEPClassifier`.
+    screen : Screen | None
+        The display, for areas in degrees. By default, the one stored with the eye channels.
+    verbose : bool | str | int | None
+        MNE's log level.
+
+    Returns
+    -------
+    spelling : Spelling
+        The text, and each selection. Where the gaze is lost or on no one cluster, or the EEG is
+        interrupted, no symbol is guessed.
+    """
+    check_raw(raw)
+    if not (isinstance(latency, Real) and 0 <= latency <= 1):
+        raise ValueError(f"latency must be seconds from 0 to 1, such as 0.1; got {latency!r}.")
+    sfreq = raw.info["sfreq"]
+    hertz = check_freqs(freqs, sfreq)
+    classifier = SSVEPClassifier(freqs, sfreq, n_harmonics=n_harmonics, method=method)
+    areas, symbols = _read_layout(layout, len(hertz))
+    keys = {symbol for cluster in symbols for symbol in cluster if symbol is not None}
+    table = _read_periods(raw, periods, duration)
+    meant = None if true_text is None else _check_text(true_text, keys, len(table))
+    names = _pick_eeg(raw, picks)
+    mne.utils.logger.info(f"Decoding {len(table)} flicker periods from {', '.join(names)}")
+
+    spans = np.round(table[["onset", "duration"]].to_numpy() * sfreq).astype(int).cumsum(axis=1)
+    cuts = np.round(find_cuts(raw) * sfreq)
+    rows = []
+    for (start, stop), looked in zip(spans, _locate_gaze(raw, spans, areas, screen), strict=True):
+        cluster, share, problem = _pick_cluster(looked)
+        row: dict[str, Any] = {"gaze_share": share}
+        first, after = start + round(latency * sfreq), stop + round(latency * sfreq)
+        if start < 0 or after > raw.n_times or ((cuts > start) & (cuts < after)).any():
+            problem = "EEG interrupted"
+        if not problem:
+            row["area"] = areas.names[cluster]
+            eeg = raw.get_data(names, first, after)
+            if np.isfinite(eeg).all() and np.ptp(eeg, axis=1).any():
+                row |= _pick_key(classifier, eeg, symbols[cluster])
+            else:
+                problem = "EEG flat or missing"
+        rows.append(row | {"problem": problem})
+    columns = ["area", "gaze_share", "freq", "correlation", "margin", "symbol", "problem"]
+    table = table.join(pd.DataFrame(rows, columns=columns))
+    if failed := table["problem"][table["problem"] != ""].value_counts().to_dict():
+        mne.utils.warn(f"Of {len(table)} flicker periods, some give no symbol: {failed}.")
+    return Spelling(table if meant is None else table.assign(true_symbol=meant), len(keys))
+
+
+def _read_layout(layout: TableLike, n_freqs: int) -> tuple[Areas, list[list[str | None]]]:
+    table = read_table(layout, "layout", ("symbols",))
+    if "symbols" not in table:
+        raise ValueError(f"layout needs a column 'symbols'; it has {list(table.columns)}.")
+    areas = read_areas(table.drop(columns="symbols"))
+    if len(areas.when.columns):
+        raise ValueError(
+            f"layout is the same throughout, and has no use for {list(areas.when)}. Drop them."
+        )
+    symbols = []
+    for name, cell in zip(areas.names, table["symbols"], strict=True):
+        listed = cell if np.iterable(cell) else str(cell)
+        symbols.append([None if key is None else str(key) for key in listed])
+        if len(symbols[-1]) != n_freqs or not any(symbols[-1]):
+            raise ValueError(
+                f"The cluster {name!r} needs a symbol for each of the {n_freqs} frequencies; got "
+                f"{cell!r}. For fewer keys, give a list with None in the unused places."
+            )
+    return areas, symbols
+
+
+def _read_periods(raw: mne.io.BaseRaw, periods: Any, duration: float | None) -> pd.DataFrame:
+    """Give ``onset`` and ``duration``, in order of time."""
+    if isinstance(periods, str | int | np.integer):
+        onsets, lengths = _find_periods(raw, periods)
+    elif isinstance(periods, pd.DataFrame):
+        onsets, lengths = (get_numbers(periods, name, "periods") for name in ("onset", "duration"))
+    else:
+        values = np.asarray(periods, float)
+        paired = values.ndim == 2 and values.shape[1] == 2
+        onsets, lengths = values.T if paired else (values, np.full(values.shape, np.nan))
+    inside = (onsets >= 0) & (onsets < raw.duration)
+    if onsets.ndim != 1 or not np.isfinite(onsets).all() or not inside.any():
+        raise ValueError(
+            "periods must give an onset, or an onset and a duration, for each flicker, in seconds "
+            f"as in raw.times (0 to {raw.duration:g})."
+        )
+    # A trigger's annotation may last a sample or a few, which says nothing of the flicker.
+    stated = lengths > 0.1
+    if duration is not None:
+        check_positive("duration", duration, "seconds")
+        lengths = np.where(stated, np.minimum(lengths, duration), duration)
+    elif not stated.all():
+        raise ValueError("periods does not say how long each flicker lasts. Pass duration=.")
+    order = np.argsort(onsets, kind="stable")
+    onsets, lengths = onsets[order], lengths[order]
+    if (np.diff(onsets) < lengths[:-1] - 0.05).any():
+        raise ValueError(
+            "The flicker periods overlap. Give each once, with its duration (not its end) in seconds."
+        )
+    return pd.DataFrame({"onset": onsets, "duration": lengths})
+
+
+def _find_periods(raw: mne.io.BaseRaw, name: Any) -> tuple[Floats, Floats]:
+    named = spell_all(raw.annotations.description.tolist()) == spell(name)
+    if np.any(named):
+        return annotation_times(raw)[named], raw.annotations.duration[named]
+    triggers = find_eeg_triggers(raw)
+    onsets = triggers.loc[triggers["code"] == spell(name), "onset"].to_numpy(float)
+    if not len(onsets):
+        raise ValueError(
+            f"The Raw has no annotation or trigger {name!r}. Its triggers are: "
+            f"{count_codes(triggers['code'].to_numpy(object))}."
+        )
+    return onsets, np.zeros(len(onsets))
+
+
+def _check_text(text: Sequence[str], keys: set[str], n_periods: int) -> list[str]:
+    check_type("true_text", text, (str, list, tuple, np.ndarray, pd.Series), "text or a list")
+    meant = [str(symbol) for symbol in text]
+    if len(meant) != n_periods:
+        raise ValueError(
+            f"true_text must have a symbol for each of the {n_periods} flicker periods, with any "
+            f"backspace; it has {len(meant)}."
+        )
+    if absent := sorted(set(meant) - keys):
+        raise ValueError(f"true_text has symbols that are not in the layout: {absent}.")
+    return meant
+
+
+def _pick_eeg(raw: mne.io.BaseRaw, picks: Any) -> list[str]:
+    if picks is not None:
+        return pick_names(raw.info, picks)
+    good = [raw.ch_names[pick] for pick in mne.pick_types(raw.info, eeg=True, exclude="bads")]
+    if not good:
+        raise ValueError("The Raw has no good EEG channel. Name the channels to use with picks=.")
+    return [name for name in good if name.upper() in _POSTERIOR] or good
+
+
+def _locate_gaze(
+    raw: mne.io.BaseRaw, spans: Ints, areas: Areas, screen: Screen | None
+) -> list[Ints]:
+    """Give the row of the cluster under each sample of each period."""
+    gaze = read_eye_channels(raw, screen)
+    x, y = get_signal(gaze, "xpos"), get_signal(gaze, "ypos")
+    if x is None or y is None:
+        raise ValueError(f"The speller needs x and y of the gaze; the Raw has {gaze.ch_names}.")
+    periods = (slice(*span) for span in spans.clip(0))
+    return [areas.locate(x[at], y[at], gaze.unit, gaze.screen, pd.DataFrame()) for at in periods]
+
+
+def _pick_cluster(looked: Ints) -> tuple[int, float, str]:
+    """Give the cluster most looked at, its share of the known gaze, and why it fails, if so."""
+    known = looked[looked != NOT_KNOWN]
+    if len(known) <= _LEAST_GAZE * len(looked):
+        return 0, np.nan, "gaze lost"
+    shares = np.bincount(known[known >= 0], minlength=1) / len(known)
+    return int(shares.argmax()), shares.max(), "" if shares.max() > 0.5 else "gaze on no one cluster"
+
+
+def _pick_key(classifier: SSVEPClassifier, eeg: Floats, keys: list[str | None]) -> dict[str, Any]:
+    correlations = classifier.decision_function(eeg[None])[0]
+    correlations[[key is None for key in keys]] = 0
+    best, second = np.argsort(-correlations)[:2]
+    return {
+        "freq": classifier.classes_[best],
+        "correlation": correlations[best],
+        "margin": correlations[best] - correlations[second],
+        "symbol": keys[best],
+    }
