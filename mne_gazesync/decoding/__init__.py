@@ -12,4 +12,11 @@ from ._speller import decode_speller
 from ._spelling import Spelling
 from ._ssvep import SSVEPClassifier
 
-__all__ = ["FRPClassifier", "FRPEvaluation", "SSVEPClassifier", "Spelling", "decode_speller", "evaluate_frp"]
+__all__ = [
+    "FRPClassifier",
+    "FRPEvaluation",
+    "SSVEPClassifier",
+    "Spelling",
+    "decode_speller",
+    "evaluate_frp",
+]

@@ -232,7 +232,11 @@ def _pick_cluster(looked: Ints) -> tuple[int, float, str]:
     if len(known) <= _LEAST_GAZE * len(looked):
         return 0, np.nan, "gaze lost"
     shares = np.bincount(known[known >= 0], minlength=1) / len(known)
-    return int(shares.argmax()), shares.max(), "" if shares.max() > 0.5 else "gaze on no one cluster"
+    return (
+        int(shares.argmax()),
+        shares.max(),
+        "" if shares.max() > 0.5 else "gaze on no one cluster",
+    )
 
 
 def _pick_key(classifier: SSVEPClassifier, eeg: Floats, keys: list[str | None]) -> dict[str, Any]:

@@ -92,7 +92,9 @@ def test_the_plots_show_what_the_table_says(evaluation):
     ax = evaluation.plot_roc(participant="b").axes[0]
     (curve,) = (line for line in ax.lines if line.get_label() == f"EEG (AUC {auc:.2f})")
     assert curve.get_ydata().mean() == pytest.approx(auc, abs=0.01)
-    target, *others = (dots.get_offsets() for dots in evaluation.plot_projection().axes[0].collections)
+    target, *others = (
+        dots.get_offsets() for dots in evaluation.plot_projection().axes[0].collections
+    )
     assert abs(target[:, 0].mean() - np.vstack(others)[:, 0].mean()) > 1
     with pytest.raises(ValueError, match="contrast must be one of 'target vs rest'"):
         evaluation.plot_roc("target")

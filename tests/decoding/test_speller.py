@@ -60,7 +60,9 @@ def test_backspace_deletes_and_an_absent_key_is_never_chosen():
     sim, raw = record("HELP\bLO, Q")
     assert decode_speller(raw, sim.trials, sim.areas, FREQS).text == "HELLO, Q"
     keys = [[None if key == "Q" else key for key in keys] for keys in sim.areas["symbols"]]
-    assert decode_speller(raw, sim.trials, sim.areas.assign(symbols=keys), FREQS).text[-1] in "WASZX"
+    assert (
+        decode_speller(raw, sim.trials, sim.areas.assign(symbols=keys), FREQS).text[-1] in "WASZX"
+    )
 
 
 def test_no_symbol_is_guessed_without_gaze_or_unbroken_eeg():
