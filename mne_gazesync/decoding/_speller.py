@@ -173,7 +173,7 @@ def _read_periods(raw: mne.io.BaseRaw, periods: Any, duration: float | None) -> 
     onsets, lengths = onsets[order], lengths[order]
     if (np.diff(onsets) < lengths[:-1] - 0.05).any():
         raise ValueError(
-            "The flicker periods overlap. Give each once, with its duration (not its end) in seconds."
+            "The flicker periods overlap. Give each once, with its duration, not its end."
         )
     return pd.DataFrame({"onset": onsets, "duration": lengths})
 

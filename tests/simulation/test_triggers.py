@@ -44,7 +44,7 @@ def test_pauses_cut_time_out_and_only_marked_ones_are_breaks():
     assert_allclose(sim.eeg_breaks, [50])
     assert_allclose(sim.eeg_steps, [50, 93])
     assert_allclose(
-        sim.to_eeg(sim.to_gaze(0) + [-1, 49, 53, 58, 104]), [np.nan, 49, np.nan, 51, 94]
+        sim.to_eeg(sim.to_gaze(0) + np.array([-1, 49, 53, 58, 104])), [np.nan, 49, np.nan, 51, 94]
     )
 
 
