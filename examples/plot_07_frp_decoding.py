@@ -37,7 +37,7 @@ mne.viz.plot_compare_evokeds(averages, picks="Pz", show_sensors=False)
 # third. It repeats both on the EOG, as a control. In this simulation, nontargets and the background
 # evoke the same response, and rightly cannot be told apart.
 
-evaluation = evaluate_frp(participants)
+evaluation = evaluate_frp(participants, n_splits=5)
 print(evaluation)
 
 # %%
@@ -58,7 +58,7 @@ evaluation.plot_projection("01")
 # %%
 # With shuffled labels, nothing is left to find.
 
-print(evaluate_frp(participants, channels=["eeg"], shuffle_labels=True))
+print(evaluate_frp(participants, channels=["eeg"], n_splits=5, shuffle_labels=True))
 
 # %%
 # Use the classifier

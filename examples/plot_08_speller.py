@@ -50,15 +50,14 @@ for method, shift in (("whitened", -0.2), ("plain", 0.2)):
         decode_speller(raw, 20, layout, freqs, duration=duration, true_text=text, method=method)
         for duration in durations
     ]
-    left.plot(durations, [100 * result.accuracy for result in results], "o-", label=method)
+    left.plot(durations, [100 * result.accuracy for result in results], "o-")
     found = results[0].to_data_frame()["freq"]
     counts = [(found == freq).sum() for freq in freqs]
     right.bar([place + shift for place in range(len(freqs))], counts, 0.4, label=method)
 
-right.plot([(session.trials["freq"] == freq).sum() for freq in freqs], "k_", ms=30, label="true")
+right.plot([(session.trials["freq"] == freq).sum() for freq in freqs], "k_", ms=24, label="true")
 right.set_xticks(range(len(freqs)), freqs)
 right.set(xlabel="Frequency found in 1 s (Hz)", ylabel="Selections")
 left.set(xlabel="Flicker used (s)", ylabel="Symbols right (%)", ylim=(0, 105), xticks=durations)
-left.legend()
-right.legend()
+fig.legend(*right.get_legend_handles_labels(), loc="outside upper center", ncols=3)
 plt.show()

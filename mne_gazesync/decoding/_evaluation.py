@@ -4,8 +4,9 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
+from scipy.stats import rankdata
 from sklearn.discriminant_analysis import LinearDiscriminantAnalysis
-from sklearn.metrics import roc_auc_score, roc_curve
+from sklearn.metrics import roc_curve
 
 from .._arrays import Floats
 from .._checks import check_option
@@ -195,9 +196,14 @@ def _measure(tests: pd.DataFrame) -> tuple[float, float, float, float]:
         areas = pd.Series([], dtype=float)
     else:
         truth, guess = tests["positive"], tests["score"] > 0
-        areas = pd.Series([roc_auc_score(*fold) for fold in _two_sided(tests)], dtype=float)
+        areas = pd.Series([_auc(*fold) for fold in _two_sided(tests)], dtype=float)
     hit_rates = (truth == guess).groupby(truth).mean()
     return areas.mean(), areas.std(), hit_rates.mean(), 1 / len(hit_rates)
+
+
+def _auc(truth: Any, scores: Floats) -> float:
+    """Give the AUC from ranks. scikit-learn's checks would make printing a result take seconds."""
+    return float((rankdata(scores)[truth].mean() - (truth.sum() + 1) / 2) / (~truth).sum())
 
 
 def _mean_curve(tests: pd.DataFrame) -> Floats:

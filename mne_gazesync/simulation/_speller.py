@@ -33,7 +33,7 @@ def simulate_speller(
     *,
     freqs: Sequence[float] = (4.0, 5.0, 5.5, 6.0, 7.0, 7.4),
     flicker_duration: float = 4.0,
-    amplitude: float = 3e-6,
+    amplitude: float = 5e-6,
     n_channels: int = 16,
     sfreq: float = 250.0,
     gaze_sfreq: float = 250.0,

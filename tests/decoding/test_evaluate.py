@@ -2,6 +2,7 @@ import mne
 import numpy as np
 import pandas as pd
 import pytest
+from sklearn.metrics import roc_auc_score
 
 from mne_gazesync.decoding import FRPClassifier, evaluate_frp
 from mne_gazesync.decoding._folds import split_trials
@@ -27,6 +28,14 @@ def test_the_eeg_finds_targets_and_the_eog_does_not(evaluation):
     assert "target vs rest (AUC)" in repr(evaluation)
 
 
+def test_the_auc_is_the_mean_over_the_folds(evaluation):
+    keys = ["scheme", "participant", "channels", "contrast"]
+    first = evaluation.to_data_frame().iloc[0]
+    tests = evaluation.predictions.groupby(keys).get_group(tuple(first[keys]))
+    areas = [roc_auc_score(fold["positive"], fold["score"]) for _, fold in tests.groupby("fold")]
+    assert (first["auc"], first["auc_sd"]) == pytest.approx((np.mean(areas), np.std(areas, ddof=1)))
+
+
 def test_shuffled_labels_score_at_chance(participants):
     table = evaluate_frp(participants, channels="eeg", shuffle_labels=True).to_data_frame()
     assert table["auc"].mean() == pytest.approx(0.5, abs=0.04)
@@ -45,9 +54,8 @@ def test_each_epoch_is_tested_once_and_a_trial_in_one_fold(evaluation, participa
 
 
 @pytest.mark.parametrize("decim", [1, 2])
-@pytest.mark.filterwarnings("ignore:The measurement information indicates a low-pass")
 def test_no_training_epoch_overlaps_a_test_epoch(participants, decim):
-    epochs = participants["a"].copy().decimate(decim)
+    epochs = participants["a"].copy().decimate(decim, verbose="error")
     one = prepare("a", epochs, FRPClassifier(), None, None, 10, [])
     onsets = epochs.events[one.rows, 0] / 100
     for train, test in split_trials(one.labels, one.trials, one.samples, one.length, 10, 0):

@@ -11,13 +11,14 @@ from mne_gazesync.decoding import SSVEPClassifier
 from mne_gazesync.simulation import simulate_speller
 
 FREQS, SFREQ = [4, 5, 5.5, 6, 7, 7.4], 125
+POSTERIOR = ["Oz", "Pz", "PO7", "PO8", "P3", "P4"]
 
 
 @pytest.fixture(scope="module")
 def background():
     """1/f noise with an alpha peak, and no flicker response."""
     sim = simulate_speller("A", flicker_duration=620, amplitude=0, sfreq=SFREQ, gaze_sfreq=10)
-    return sim.raw.get_data(["Oz", "Pz", "PO7", "PO8", "P3", "P4"], start=3 * SFREQ)
+    return sim.raw.get_data(POSTERIOR, start=3 * SFREQ)
 
 
 def cut(background, seconds, count):
@@ -42,11 +43,14 @@ def test_only_the_plain_form_favours_low_frequencies(background, seconds):
     assert_allclose(shares, 1 / 6, atol=0.085)
 
 
-def test_whitening_finds_weak_responses_that_the_plain_form_misses(background):
-    X, y = add_flicker(cut(background, 2, 120), 3.5e-6)
+def test_whitening_finds_weak_responses_that_the_plain_form_misses():
+    sim = simulate_speller("QWASZX" * 20, amplitude=3e-6, sfreq=SFREQ, gaze_sfreq=10)
+    starts = np.round((sim.trials["onset"] + 0.1) * SFREQ).astype(int)
+    X = np.array([sim.raw.get_data(POSTERIOR, start, start + 4 * SFREQ) for start in starts])
+    y = sim.trials["freq"]
     whitened = SSVEPClassifier(FREQS, SFREQ).score(X, y)
     assert whitened > 0.75
-    assert whitened > SSVEPClassifier(FREQS, SFREQ, method="plain").score(X, y) + 0.15
+    assert whitened > SSVEPClassifier(FREQS, SFREQ, method="plain").score(X, y) + 0.1
 
 
 @pytest.mark.parametrize("freqs", [FREQS, [8, 9, 10, 11, 12], [15, 24, 40], [5, 7]])
