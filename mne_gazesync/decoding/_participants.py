@@ -12,6 +12,7 @@ from sklearn.base import clone
 
 from .._arrays import Floats, Ints
 from .._checks import check_type
+from .._mne_private import get_event_sfreq
 from ..frp._areas import UNKNOWN_AREA
 from ._frp import FRPClassifier, apply_filter, find_window, make_filter
 from ._input import check_epochs_array
@@ -86,7 +87,7 @@ def prepare(
     data = check_epochs_array(epochs.get_data(picks, item=rows))
     window = find_window(settings, sfreq, n_times)
     samples = epochs.events[rows, 0]
-    length = round((window.stop - window.start) * sfreq / sfreq)
+    length = round((window.stop - window.start) * get_event_sfreq(epochs) / sfreq)
     if (np.diff(epochs.events[:, 0]) == 1).all():  # an EpochsArray that was given no events
         length = 0
     if trials is None and (epochs.metadata is None or "trial" not in epochs.metadata):
