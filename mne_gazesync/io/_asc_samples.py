@@ -20,6 +20,7 @@ _STAMP = "stamp"
 _MODELS = 15  # lines from which a block's layout is told
 _THREADS = 2  # more would only wait for the one that reads
 _PADDING = 256  # bytes after a chunk, so that a field can be cut from its last line
+_INDENTED = rf"^\s+\d\S*( *\t|\s.*\s\.{STATUS}(\s|$))"
 _REGULAR = re.compile(
     rb"(\d{1,10}(?:\.\d{1,3})?)((?:\t[ \d-]{5}\.\d){3,18})(\t[.A-Z]{3,5} ?(?=\t))?"
 )
@@ -97,7 +98,9 @@ class Scan:
         )
         is_sample = text[starts] - np.uint8(ord("0")) < 10
         others = np.flatnonzero(~is_sample)
-        headers = others[matches(lines.take(others), HEADER_LINE)].tolist()
+        other_lines = lines.take(others)
+        headers = others[matches(other_lines, HEADER_LINE)].tolist()
+        is_sample[others[matches(other_lines, _INDENTED)]] = True
         runs = []
         for above, below in pairwise([-1, *headers, len(starts)]):
             if above >= 0:

@@ -7,18 +7,20 @@ from pathlib import Path
 from ._text import MAX_BYTES, MAX_LINE, read_head, read_utf8
 
 _CHUNK = MAX_LINE - 2**14  # with the rest of its last line, never above the limit of a line
+_CELLS = re.compile(rb'(?m)^"?(?:MSG|START|SAMPLES)"?(?:([;,])|\t")')
 _FIELDS = {b"EFIX": 8, b"ESACC": 11}
 
 
 def read_chunks(path: Path, notes: list[str]) -> Iterator[bytes]:
     """Yield UTF-8 text that ends with a line feed. A last line that is cut off is left out."""
-    rest, last = b"", b""
+    rest, last, separator = b"", b"", _find_separator(read_head(path))
     for piece in _read_pieces(path, notes):
         end = piece.rfind(b"\n") + 1
         if end:
-            last, rest = b"".join([rest, memoryview(piece)[:end]]), b""
+            last, rest = _tidy(rest + piece[:end], separator), b""
             yield last
         rest += piece[end:]
+    rest = _tidy(rest + b"\n", separator)[:-1]
     if rest.strip():
         recording = last.rfind(b"\nEND") <= last.rfind(b"\nSTART")
         if not recording or _is_whole(rest, last):
@@ -30,7 +32,6 @@ def read_chunks(path: Path, notes: list[str]) -> Iterator[bytes]:
 
 def _read_pieces(path: Path, notes: list[str]) -> Iterator[bytes]:
     """Stream a file for as long as it is plain ASCII, and leave the rest to ``read_utf8``."""
-    read_head(path)  # refuses an empty or binary file
     done = 0
     with path.open("rb") as file:
         while path.stat().st_size <= MAX_BYTES:
@@ -48,6 +49,22 @@ def _read_pieces(path: Path, notes: list[str]) -> Iterator[bytes]:
     content = read_utf8(path, notes)
     for start in range(done, len(content), _CHUNK):
         yield content[start : start + _CHUNK]
+
+
+def _find_separator(head: bytes) -> str | None:
+    """Give the separator of a file that a spreadsheet has saved; None for edf2asc's own."""
+    found = _CELLS.search(head)
+    return (found[1] or b"\t").decode() if found else None
+
+
+def _tidy(lines: bytes, separator: str | None) -> bytes:
+    """Undo what an editor or a spreadsheet did to whole lines."""
+    if not lines.isascii():
+        lines = lines.replace("\N{NO-BREAK SPACE}".encode(), b" ")
+    if separator is None:
+        return lines
+    cell = re.compile(rf'"((?:[^"\n]|"")*)"(?=[{separator}\n])|{separator}'.encode())
+    return cell.sub(lambda m: b"\t" if m[1] is None else m[1].replace(b'""', b'"'), lines)
 
 
 def _is_whole(line: bytes, before: bytes) -> bool:

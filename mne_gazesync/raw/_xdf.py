@@ -1,0 +1,120 @@
+"""One Raw from an XDF file."""
+
+import os
+from pathlib import Path
+
+import mne
+
+from .._checks import check_option, check_type
+from .._files import PathLike
+from .._screen import Screen
+from .._stamps import get_stamps
+from ..io._coordinates import apply_screen
+from ..io._feedback import warn_of
+from ..io._format import Options
+from ..io._xdf import stream_to_gaze
+from ..io._xdf_eeg import VOLTS, stream_to_raw
+from ..io._xdf_file import Stream, load_recording
+from ..io._xdf_streams import choose_eeg, choose_gaze
+from ..sync._error import SyncError
+from ._add import add_gaze
+from ._mixin import attach_mixin
+
+_METHODS = ("timestamps", "triggers", "eog", "blinks", "auto")
+
+
+@mne.verbose
+def read_raw_xdf(
+    fname: PathLike,
+    *,
+    eeg_stream: str | int = "auto",
+    gaze_stream: str | int | None = "auto",
+    method: str = "timestamps",
+    screen: Screen | None = None,
+    eeg_unit: str | None = None,
+    verbose: bool | str | int | None = None,
+) -> mne.io.BaseRaw:
+    """Read the EEG, the markers and the gaze in an XDF file as one aligned Raw.
+
+    Parameters
+    ----------
+    fname : path-like
+        A recording of Lab Streaming Layer, which may be gzipped.
+    eeg_stream : "auto" | str | int
+        The name or number of the EEG's stream. By default the only one with EEG.
+    gaze_stream : "auto" | str | int | None
+        The name or number of the gaze stream. By default the only one with gaze, if there is
+        any. None gives the EEG and the markers alone.
+    method : "timestamps" | "triggers" | "eog" | "blinks" | "auto"
+        How to align the gaze: see :func:`synchronize`. By default by the streams' shared clock.
+    screen : Screen | None
+        The display. Pixels need it where gaze is given as fractions of the screen, and degrees
+        need its size and distance.
+    eeg_unit : "V" | "mV" | "uV" | "nV" | None
+        The unit of the EEG in the file. By default the one that the stream declares; else
+        microvolts, or volts if the values are too small for that.
+    verbose : bool | str | int | None
+        MNE's log level.
+
+    Returns
+    -------
+    raw : mne.io.Raw
+        Loaded, in volts, with the markers as annotations and the methods of
+        :class:`GazeSyncMixin`. Holes in the EEG are closed up, and marked ``BAD boundary`` and
+        ``EDGE boundary``. Doubts are warned of, and kept in ``raw.info["description"]``.
+
+    Raises
+    ------
+    SyncError
+        If the gaze cannot be aligned, as when the streams are stamped on unrelated clocks.
+
+    Notes
+    -----
+    For the other options of :func:`add_gaze`, read the EEG with ``gaze_stream=None`` and pass the
+    same file to that function. The Raw keeps its stamps until it is saved or concatenated.
+    """
+    check_type("fname", fname, (str, os.PathLike), "a path")
+    check_option("method", method, _METHODS)
+    check_option("eeg_unit", eeg_unit, (*VOLTS, None))
+    check_type("screen", screen, (Screen, type(None)), "a Screen or None")
+    path = Path(fname).expanduser()
+    if not path.is_file():
+        raise FileNotFoundError(f"There is no file {path}.")
+    notes: list[str] = []
+    recording = load_recording(path, notes)
+    eeg = choose_eeg(recording, None if eeg_stream == "auto" else eeg_stream, "eeg_stream")
+    eyes = None
+    if gaze_stream is not None:
+        wanted = None if gaze_stream == "auto" else gaze_stream
+        eyes = choose_gaze(recording, wanted, "gaze_stream", notes)
+    raw = stream_to_raw(recording, eeg, eeg_unit, notes)
+    if eyes is not None:
+        gaze = apply_screen(stream_to_gaze(recording, eyes, Options(), notes), screen)
+        gaze.notes = []  # warned of below, with the EEG's
+        if method == "timestamps":
+            _check_clocks(raw, gaze.clock, eeg, eyes, path)
+        del recording, eeg, eyes
+        raw = add_gaze(raw, gaze, method=method)
+    notes = list(dict.fromkeys(notes))
+    raw.info["description"] = "\n".join(notes) or None
+    warn_of(notes)
+    return attach_mixin(raw)
+
+
+def _check_clocks(
+    raw: mne.io.BaseRaw, clock: str | None, eeg: Stream, eyes: Stream, path: Path
+) -> None:
+    stamps = get_stamps(raw)
+    if stamps is not None and stamps.clock == clock:
+        return
+    cause = (
+        "a clock jumps back, by an unknown time"
+        if stamps is None or clock is None
+        else "they are stamped on unrelated clocks"
+    )
+    spans = [f"{s.name!r} runs from {s.span[0]:.1f} to {s.span[1]:.1f} s" for s in (eeg, eyes)]
+    raise SyncError(
+        f"The time stamps in {path.name} cannot align EEG and gaze: {cause} ({'; '.join(spans)}). "
+        "Pass gaze_stream=None for the EEG alone, or align by the signals with method='eog', "
+        "'blinks' or 'triggers'."
+    )
