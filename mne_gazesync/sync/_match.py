@@ -8,6 +8,7 @@ import numpy as np
 from .._arrays import Bools, Floats, Ints, nearest
 from ._chain import between, fill_chain, find_chain
 from ._error import Refusal
+from ._regression import fit_offsets
 from ._rivals import find_shifted_rival, is_rival
 from ._runs import Drift
 from ._segments import Segment, place_segments
@@ -34,6 +35,8 @@ def match_trains(trains: Trains, marks: Marks, gaps: Floats, timing: Timing) -> 
     runs, runner_up = find_chain(trains, timing)
     if min(map(len, trains.whole)) == 2:
         runs = [_two_points(trains, marks, timing)]
+    elif sum(run.size for run in runs) < len(trains.gaze):
+        runs = _pair_between_marks(trains, marks, timing) or runs
     if not runs:
         raise Refusal("chance")
     model = find_segments(trains, runs, marks, timing)
@@ -71,6 +74,20 @@ def _two_points(trains: Trains, marks: Marks, timing: Timing) -> Pairs:
     if marks.part(trains, fitting[0]).any():
         raise Refusal("few", "A pause lies between the only two, so drift cannot be told from it.")
     return fitting[0]
+
+
+def _pair_between_marks(trains: Trains, marks: Marks, timing: Timing) -> list[Pairs]:
+    """Pair equal lists in order, if each marked piece agrees: two events are too few to seed."""
+    if not np.array_equal(trains.gaze_codes, trains.eeg_codes):
+        return []
+    pairs = Pairs(np.arange(len(trains.gaze)), np.arange(len(trains.eeg)))
+    labels = np.r_[0, np.cumsum(marks.part(trains, pairs))]
+    if labels[-1] == 0 or np.bincount(labels).min() < 2:
+        return []
+    fit = fit_offsets(trains.gaze, trains.offsets(pairs), labels, wander=False)
+    if fit.sd > max(timing.jitters[1], timing.tick) or abs(fit.slope) > timing.max_drift:
+        return []
+    return [pairs.take(labels == label) for label in range(labels[-1] + 1)]
 
 
 def _keep(trains: Trains, model: Model, keep: Bools, marks: Marks, timing: Timing) -> Model:
@@ -124,7 +141,9 @@ def _check_support(trains: Trains, model: Model, marks: Marks, timing: Timing) -
         # Each segment was free to choose its offset, and all of them one slope.
         choices = len(parts) * np.log((np.ptp(ends[0]) + np.ptp(ends[1])) / sd)
         choices += np.log1p(max(abs(model.fit.slope), 1e-4) * np.ptp(times) / sd)
-        if evidence - choices < 4 or share < 0.15:
+        # The very ends of two recordings overlap in many ways, and one of them will look good.
+        scrap = pairs.size < min(map(len, trains.whole)) / 4
+        if evidence - choices < (20 if scrap else 4) or share < 0.15:
             raise Refusal("chance", detail)
     unmarked = ~marks.part(trains, pairs)[np.diff(model.segments) > 0]
     jumps = np.diff(model.fit.intercepts)[unmarked]

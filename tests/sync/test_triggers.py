@@ -1,0 +1,158 @@
+import mne
+import numpy as np
+import pandas as pd
+import pytest
+
+import mne_gazesync as gs
+from mne_gazesync.sync._codes import spell
+
+SFREQ = 500
+SAMPLES = np.cumsum(np.random.default_rng(0).integers(200, 900, 40))
+CODES = np.resize([12, 7, 3, 128], 40)
+OFFSET = 500.0
+
+
+def make_eeg(stim=None, labels=None):
+    """A Raw with the triggers on stim channels, or as annotations."""
+    stim = stim or {}
+    data = [np.zeros(SAMPLES[-1] + 500), *stim.values()]
+    info = mne.create_info(["Cz", *stim], SFREQ, ["eeg"] + ["stim"] * len(stim))
+    raw = mne.io.RawArray(data, info)
+    return raw.set_annotations(labels and mne.Annotations(SAMPLES / SFREQ, 0, labels))
+
+
+def pulses(values, rest=0, length=5):
+    channel = np.full(SAMPLES[-1] + 500, rest, float)
+    for sample, value in zip(SAMPLES, values, strict=True):
+        channel[sample : sample + length] = value
+    return channel
+
+
+def make_gaze(codes=CODES, messages=None, late=0.0):
+    times = OFFSET + np.arange(6000) / 100
+    onsets = OFFSET + SAMPLES / SFREQ
+    return gs.Gaze(
+        times,
+        {"xpos_left": np.zeros(6000)},
+        triggers=None if codes is None else pd.DataFrame({"onset": onsets, "code": codes}),
+        messages=messages and pd.DataFrame({"onset": onsets + late, "text": messages}),
+    )
+
+
+def assert_all_paired(sync):
+    assert sync.quality.n_pairs == 40
+    assert sync.to_eeg(OFFSET + 10) == pytest.approx(10, abs=1e-4)
+
+
+@pytest.mark.parametrize(
+    "code",
+    [12, 12.0, "12", b"12", "012", "Stimulus/S 12", "S 12", "TRIGGER 12", "trigger: 12", "DI12"],
+)
+def test_one_code_has_many_spellings(code):
+    assert spell(code) == "12"
+
+
+@pytest.mark.parametrize("text", ["Response/R 12", "TRIALID 12", "face_12", "D12", "1.5"])
+def test_other_text_stays_text(text):
+    assert spell(text) == text
+
+
+@pytest.mark.parametrize(
+    "stim",
+    [
+        {"STI 014": pulses(CODES)},
+        {"STI 014": pulses(CODES, length=900)},
+        {"STI 014": pulses(CODES, rest=255)},
+        {"Status": pulses(CODES + 0x1FF00, rest=0x1FF00)},
+        {"Status": pulses(CODES) + 0x10000 * (np.arange(SAMPLES[-1] + 500) % 7000 < 3000)},
+        {"Status": pulses(CODES << 8)},
+        {"A": pulses(CODES[::-1] + 50), "B": pulses(CODES)},
+        {n: pulses(c == CODES) for n, c in {"DI12": 12, "DIN7": 7, "DIN3": 3, "D128": 128}.items()},
+    ],
+    ids=["plain", "held", "rest 255", "BioSemi", "status bit", "high byte", "second", "EGI"],
+)
+def test_stim_channels_are_read_as_each_amplifier_writes_them(stim):
+    assert_all_paired(gs.synchronize(make_eeg(stim), make_gaze()))
+
+
+@pytest.mark.parametrize("suffix", ["vhdr", "edf", "set", "fif"])
+def test_annotations_are_found_in_each_format(tmp_path, suffix):
+    labels = [f"Stimulus/S{code:3d}" if suffix == "vhdr" else str(code) for code in CODES]
+    raw = make_eeg(labels=labels).crop(0, SAMPLES[-1] // SFREQ + 1 - 1 / SFREQ)
+    path = tmp_path / f"test_raw.{suffix}"
+    (raw.save if suffix == "fif" else raw.export)(path, verbose="error")
+    assert_all_paired(gs.synchronize(mne.io.read_raw(path, verbose="error"), make_gaze()))
+
+
+def test_the_source_that_matches_is_used_and_named():
+    raw = make_eeg(labels=list(map(str, CODES)))
+    sync = gs.synchronize(raw, make_gaze(CODES + 1000, [f"MYKEYWORD {code}" for code in CODES]))
+    assert_all_paired(sync)
+    assert sync.source == "EEG annotations, tracker messages 'MYKEYWORD <code>'"
+
+
+def test_text_codes_match_as_text():
+    words = list(np.resize(["face", "house"], 40))
+    raw = make_eeg(labels=[f"Comment/{word}" for word in words])
+    assert_all_paired(gs.synchronize(raw, make_gaze(None, words)))
+
+
+def test_sources_that_disagree_are_reported():
+    gaze = make_gaze(messages=[f"TRIGGER {code}" for code in CODES], late=0.03)
+    with pytest.warns(RuntimeWarning, match="would move the gaze by -30.0 ms"):
+        sync = gs.synchronize(make_eeg({"STI": pulses(CODES)}), gaze)
+    assert sync.source.endswith("tracker port")
+
+
+def test_pattern_stim_channel_and_mapping_choose_the_triggers():
+    raw = make_eeg({"A": np.roll(pulses(CODES), 50), "B": pulses(CODES)})
+    gaze = make_gaze(None, [f"shown <{code % 128}> left" for code in CODES])
+    sync = gs.synchronize(raw, gaze, pattern=r"<(\d+)>", stim_channel="B", mapping={0: 128})
+    assert_all_paired(sync)
+
+
+def test_a_known_latency_moves_the_samples_earlier():
+    sync = gs.synchronize(make_eeg({"STI": pulses(CODES)}), make_gaze(), latency=0.008)
+    assert sync.to_eeg(OFFSET + 10) == pytest.approx(9.992)
+
+
+def test_a_few_chance_pairs_do_not_overrule_the_refusal_of_the_main_list():
+    gaze = make_gaze()
+    gaze.triggers["onset"] += np.random.default_rng(0).uniform(-0.4, 0.4, 40)
+    gaze.messages = pd.DataFrame({"onset": OFFSET + np.array([1.0, 30]), "text": ["on", "off"]})
+    raw = make_eeg({"STI": pulses(CODES)}).set_annotations(
+        mne.Annotations([5, 34], 0, ["on", "off"])
+    )
+    with pytest.raises(gs.SyncError, match="no better than by chance"):
+        gs.synchronize(raw, gaze)
+
+
+def test_an_unmarked_pause_is_placed_in_a_gap_of_the_tracker_that_can_hold_it():
+    late = 5.0 * (SAMPLES / SFREQ > 20)
+    onsets = SAMPLES / SFREQ + late
+    times = np.arange(6000) / 100
+    times = times[(times < 20) | (times >= 25)]
+    triggers = pd.DataFrame({"onset": onsets, "code": CODES})
+    gaze = gs.Gaze(times, {"xpos_left": times}, triggers=triggers)
+    sync = gs.synchronize(make_eeg({"STI": pulses(CODES)}), gaze)
+    assert sync.to_eeg([19.99, 25.0]) == pytest.approx([19.99, 20.0])
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ({"method": "trigger"}, "method must be one of"),
+        ({"pattern": "("}, "regular expression"),
+        ({"pattern": "nothing"}, "fits none.*hello"),
+        ({"stim_channel": "X"}, r"stim channels are \['STI'\]"),
+        ({"latency": 8}, "seconds between -1 and 1"),
+        ({"heog": "X"}, "heog must be a channel"),
+        ({"method": "eog", "mapping": {1: 2}}, "are for triggers"),
+        ({"latency": "eog"}, "needs a horizontal EOG"),
+    ],
+)
+def test_bad_options_get_a_clear_error(options, message):
+    with pytest.raises(ValueError, match=message):
+        gs.synchronize(
+            make_eeg({"STI": pulses(CODES)}), make_gaze(messages=["hello"] * 40), **options
+        )
