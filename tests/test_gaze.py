@@ -57,7 +57,12 @@ def test_tables_are_sorted_and_codes_are_text():
         ([0, 1], {"xpos_left": ["a", "b"]}, {}, "must hold numbers"),
         ([0, 1], {"x": [1, 2]}, {}, "Name them xpos_left"),
         ([0, 1], {"xpos_left": [1, 2]}, {"unit": "pixels"}, "unit must be one of"),
-        ([0, 1], {"xpos_left": [1, 2]}, {"triggers": pd.DataFrame({"t": [1]})}, "lacks the columns"),
+        (
+            [0, 1],
+            {"xpos_left": [1, 2]},
+            {"triggers": pd.DataFrame({"t": [1]})},
+            "lacks the columns",
+        ),
     ],
 )
 def test_a_wrong_gaze_gets_a_clear_error(times, data, options, message):

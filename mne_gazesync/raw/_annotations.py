@@ -151,7 +151,7 @@ def list_uncovered(record: Record, recorded: tuple[float, float] | None) -> pd.D
         outside = {"onset": [recorded[0] - far, recorded[1]], "duration": far, "description": GAP}
         tables.append(move_to_eeg(stack([pd.DataFrame(outside)]), record))
     table = stack(tables)
-    return table[table["duration"] > -record.eeg_span[0]]  # half a sample
+    return table[table["duration"] > -1.5 * record.eeg_span[0]]  # three quarters of a sample
 
 
 def add_annotations(raw: mne.io.BaseRaw, table: pd.DataFrame) -> None:

@@ -88,13 +88,17 @@ def test_the_stretch_around_an_unmarked_pause_is_nan_and_annotated():
     ((start, stop),) = spans(raw, "sync_unknown")
     assert start < 40 < stop < start + 4
     assert np.isnan(raw.get_data("xpos_left", tmin=start + 0.003, tmax=stop)).all()
-    assert not ((spans(raw, "fixation")[:, 0] > start) & (spans(raw, "fixation")[:, 0] < stop)).any()
+    assert not (
+        (spans(raw, "fixation")[:, 0] > start) & (spans(raw, "fixation")[:, 0] < stop)
+    ).any()
 
 
 def test_a_faster_tracker_is_low_passed_without_delay():
     gaze = make_gaze(1000, lambda t: sine(5)(t) + sine(90)(t))
     raw = gs.add_gaze(make_raw(100), gaze, events=None)
-    assert raw.get_data("xpos_left")[0, 50:-50] == pytest.approx(sine(5)(raw.times[50:-50]), abs=0.005)
+    assert raw.get_data("xpos_left")[0, 50:-50] == pytest.approx(
+        sine(5)(raw.times[50:-50]), abs=0.005
+    )
 
 
 @pytest.mark.parametrize("sfreq", [60, 1000])
@@ -137,7 +141,9 @@ def test_blinks_messages_and_offscreen_gaze_are_annotated_on_request(eeg, sessio
         offscreen=(0, 1000, 0, 2000),
     )  # fmt: skip
     assert spans(raw, "message/BAD idea")[0, 0] == pytest.approx(12, abs=0.01)
-    assert raw.get_data("eye_blink").sum() / 500 == pytest.approx(np.ptp(spans(raw, "blink"), 1).sum(), rel=0.02)
+    assert raw.get_data("eye_blink").sum() / 500 == pytest.approx(
+        np.ptp(spans(raw, "blink"), 1).sum(), rel=0.02
+    )
     middles = (spans(raw, "gaze_offscreen").mean(1) * 500).astype(int)
     assert np.median(raw.get_data("xpos_left")[0, middles]) > 1000
 

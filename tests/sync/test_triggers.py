@@ -118,7 +118,7 @@ def test_a_known_latency_moves_the_samples_earlier():
 
 def test_a_few_chance_pairs_do_not_overrule_the_refusal_of_the_main_list():
     gaze = make_gaze()
-    gaze.triggers["onset"] += np.random.default_rng(0).uniform(-0.4, 0.4, 40)
+    gaze.triggers["onset"] = OFFSET + np.random.default_rng(0).uniform(0, 45, 40)
     gaze.messages = pd.DataFrame({"onset": OFFSET + np.array([1.0, 30]), "text": ["on", "off"]})
     raw = make_eeg({"STI": pulses(CODES)}).set_annotations(
         mne.Annotations([5, 34], 0, ["on", "off"])
