@@ -62,7 +62,7 @@ def measure_motion(times: Floats, position: Floats, known: Bools, sfreq: float) 
     position = _without_repeats(position, sfreq)
     # Stamps that come in bursts say nothing of speed, but a dropped sample does.
     rate = known / np.maximum(np.diff(times, append=np.inf), 1 / sfreq).astype(np.float32)
-    raw_steps = np.diff(position, append=position[:, -1:]) * rate
+    raw_steps = _get_steps(position, rate)
     some = _pick_stretches(known)
     rounding = _measure_grain(position, some) / 3  # the SD that coarse rounding counts for
     width = _choose_width(raw_steps[:, some], rounding, sfreq)
@@ -70,7 +70,7 @@ def measure_motion(times: Floats, position: Floats, known: Bools, sfreq: float) 
     jitter = max(_measure_jitter(position, some, max(1, round(0.01 * sfreq))), rounding)
 
     position = _without_spikes(position, known)
-    velocity = _smooth(np.diff(position, append=position[:, -1:]) * rate, width)
+    velocity = _smooth(_get_steps(position, rate), width)
     velocity *= known
     block = max(1, round(_BLOCK * sfreq))
     means = np.add.reduceat(velocity, np.arange(0, len(known), block), axis=1) / block
@@ -139,13 +139,20 @@ def _without_repeats(position: Floats, sfreq: float) -> Floats:
 
 def _without_spikes(position: Floats, known: Bools) -> Floats:
     """Take the median of each three samples, which leaves a saccade's slope as it is."""
-    before, after = position[:, :-2], position[:, 2:]
-    smooth = position.copy()
-    median = np.minimum(
-        np.maximum(position[:, 1:-1], np.minimum(before, after)), np.maximum(before, after)
-    )
-    np.copyto(smooth[:, 1:-1], median, where=known[:-2] & known[1:-1])
+    smooth, connected = position.copy(), known[:-2] & known[1:-1]
+    for axis, middle in zip(position, smooth[:, 1:-1], strict=True):
+        bound = np.minimum(axis[:-2], axis[2:])
+        np.maximum(middle, bound, out=middle, where=connected)
+        np.minimum(middle, np.maximum(axis[:-2], axis[2:], out=bound), out=middle, where=connected)
     return smooth
+
+
+def _get_steps(position: Floats, rate: Floats) -> Floats:
+    """Give the velocity from each sample to the next, unsmoothed."""
+    steps = np.zeros_like(position)
+    np.subtract(position[:, 1:], position[:, :-1], out=steps[:, :-1])
+    steps *= rate
+    return steps
 
 
 def _pick_stretches(known: Bools) -> Ints:

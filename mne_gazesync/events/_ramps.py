@@ -11,7 +11,7 @@ _CONTEXT = 0.08  # seconds on each side of a saccade's middle
 _BASE_DURATION, _PER_DEGREE = 0.021, 0.0022
 _DURATION_SPREAD = 0.25  # SD of the log of a duration about that
 _MISFIT = 0.03  # share of the amplitude by which a real saccade departs from the shape
-_BATCH = 2000
+_BATCH = 250
 
 
 def fit_ramps(motion: Motion, starts: Ints, stops: Ints, unusable: Bools) -> tuple[Floats, Floats]:
@@ -27,7 +27,7 @@ def fit_ramps(motion: Motion, starts: Ints, stops: Ints, unusable: Bools) -> tup
         grid.ravel() for grid in np.meshgrid(np.linspace(-reach, reach, 41), _DURATIONS)
     )
     phase = np.clip((lags[:, None] - shifts) / (durations * motion.sfreq) + 0.5, 0, 1)
-    shapes = (1 - np.cos(np.pi * phase)) / 2
+    shapes = ((1 - np.cos(np.pi * phase)) / 2).astype(np.float32)
 
     # A fit sees neither the neighbouring saccades nor anything beyond a loss.
     halfway = (stops[:-1] + starts[1:]) // 2
@@ -53,15 +53,18 @@ def _weigh(
     position: Floats, used: Bools, shapes: Floats, durations: Floats, jitter: float
 ) -> Floats:
     """Give the probability of each shape for each saccade."""
-    weights = used.astype(float)
+    weights = used.astype(np.float32)
     count = weights.sum(axis=1, keepdims=True)
     centred = (position - (position * weights).sum(axis=2, keepdims=True) / count) * weights
-    spread = np.maximum(weights @ shapes**2 - (weights @ shapes) ** 2 / count, 1e-6)
-    explained = ((centred @ shapes) ** 2).sum(axis=0) / spread
+    spread = np.maximum(weights @ shapes**2 - (weights @ shapes) ** 2 / count, 1e-3)
+    across, down = centred.astype(np.float32) @ shapes
+    explained = (across**2 + down**2) / spread
     rows, best = np.arange(len(used)), explained.argmax(axis=1)
     amplitude = np.sqrt(explained[rows, best] / spread[rows, best])[:, None]
     variance = jitter**2 + (_MISFIT * amplitude) ** 2 + 1e-12
-    unusual = np.log(durations / (_BASE_DURATION + _PER_DEGREE * amplitude)) / _DURATION_SPREAD
+    usual = _BASE_DURATION + _PER_DEGREE * amplitude
+    unusual = (np.log(durations, dtype=np.float32) - np.log(usual)) / _DURATION_SPREAD
     score = (explained / variance - unusual**2) / 2
-    odds = np.exp(score - score.max(axis=1, keepdims=True))
+    score -= score.max(axis=1, keepdims=True)
+    odds = np.exp(np.maximum(score, -30))  # arithmetic that underflows is slow
     return odds / odds.sum(axis=1, keepdims=True)
