@@ -1,3 +1,5 @@
-"""The mne-gazesync command."""
+"""The ``mne-gazesync`` command."""
 
-__all__: list[str] = []
+from ._main import main
+
+__all__ = ["main"]

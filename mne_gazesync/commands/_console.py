@@ -1,0 +1,52 @@
+"""What the commands say, and the statuses that they end with."""
+
+import re
+import sys
+
+from ..bids._cells import one_line
+
+DONE, FAILED, POOR, INTERRUPTED = 0, 1, 3, 130
+
+_SAME_NAME = (
+    "method|pattern|stim_channel|latency|heog|veog|events|recording|stream|eeg_stream|time_unit|"
+    "unit|pupil_unit|origin|sfreq|coordinate_system"
+)
+# The library's advice names its parameters; at the command line they are flags.
+_FLAGS = {
+    r"overwrite=True": "--overwrite",
+    r"mapping=\{tracker's code: EEG's code\}": "--map TRACKER_CODE=EEG_CODE",
+    r"mapping=": "--map",
+    r"screen=Screen\(\(width, height\)\)": "--screen WIDTHxHEIGHT",
+    r"screen=Screen\(resolution, size, distance\)": "--screen, --screen-size and --screen-distance",
+    r"columns=\{'time': 't', 'xpos_left': 'x', 'ypos_left': 'y'\}": (
+        "--column time=t --column xpos_left=x --column ypos_left=y"
+    ),
+    r"\bevents=None": "--events none",
+}
+
+
+def in_flags(message: str) -> str:
+    """Reword a message of the library for the command line."""
+    for pattern, flag in _FLAGS.items():
+        message = re.sub(pattern, flag, message)
+    return re.sub(
+        rf"(?<=\s)({_SAME_NAME})=(?=(['\"\w])?)",
+        lambda found: "--" + found[1].replace("_", "-") + " " * bool(found[2]),
+        message,
+    )
+
+
+def printable(text: str) -> str:
+    """Keep a file's text from steering the terminal."""
+    lines = text.split("\n")
+    return "\n".join(" " * (len(line) - len(line.lstrip(" "))) + one_line(line) for line in lines)
+
+
+def say(text: object = "") -> None:
+    """Print a result."""
+    print(printable(str(text)))
+
+
+def complain(kind: str, message: str) -> None:
+    """Print an error or a warning."""
+    print(f"mne-gazesync: {kind}: {printable(in_flags(message))}", file=sys.stderr)

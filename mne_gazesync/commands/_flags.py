@@ -1,0 +1,166 @@
+"""The library's options as flags, shared by the commands."""
+
+import argparse
+import re
+from pathlib import Path
+from typing import Any
+
+from .._channels import GAZE_UNITS, PUPIL_UNITS
+from .._screen import Screen
+from ..io._coordinates import ORIGINS, PSYCHOPY_UNITS
+from ..io._recognise import FORMATS
+from ..io._time_column import SECONDS
+from ..sync._recordings import METHODS
+
+_READING = ("recording", "stream", "min_confidence", "time_unit", "unit", "pupil_unit", "origin")
+_ALIGNING = ("method", "pattern", "stim_channel", "latency", "heog", "veog")
+
+
+def path(text: str) -> Path:
+    """Parse a path, with the ``~`` that not every shell expands."""
+    if not text:
+        raise argparse.ArgumentTypeError("the path is empty")
+    return Path(text).expanduser()
+
+
+def _two_numbers(text: str) -> tuple[float, float]:
+    try:
+        width, height = map(float, re.split("[x×,]", text.lower()))
+    except ValueError:
+        raise argparse.ArgumentTypeError(f"expected WIDTHxHEIGHT; got {text!r}") from None
+    return width, height
+
+
+def _assignment(text: str) -> tuple[str, str]:
+    name, _, value = text.partition("=")
+    if not name or not value:
+        raise argparse.ArgumentTypeError(f"expected two names with = between; got {text!r}")
+    return name, value
+
+
+def _names(text: str) -> list[str]:
+    return [name.strip() for name in text.split(",")]
+
+
+def _derivation(text: str) -> str | tuple[str, ...]:
+    return tuple(_names(text)) if "," in text else text
+
+
+def _latency(text: str) -> float | str:
+    try:
+        return text if text == "eog" else float(text)
+    except ValueError:
+        raise argparse.ArgumentTypeError(f"expected seconds or 'eog'; got {text!r}") from None
+
+
+def add_screen(parser: argparse.ArgumentParser, description: str) -> None:
+    """Add the flags that describe the display."""
+    add = parser.add_argument_group("screen", description).add_argument
+    add("--screen", type=_two_numbers, metavar="WxH", help="in pixels, as in 1920x1080")
+    add("--screen-size", type=_two_numbers, metavar="WxH", help="in metres, as in 0.53x0.30")
+    add("--screen-distance", type=float, metavar="METRES", help="from the eyes, as in 0.6")
+
+
+def get_screen(arguments: argparse.Namespace) -> Screen | None:
+    """Give the screen that the flags describe."""
+    if arguments.screen is not None:
+        return Screen(arguments.screen, arguments.screen_size, arguments.screen_distance)
+    if arguments.screen_size is not None or arguments.screen_distance is not None:
+        raise ValueError("--screen-size and --screen-distance need --screen, as in 1920x1080.")
+    return None
+
+
+def add_reading(parser: argparse.ArgumentParser) -> None:
+    """Add the flags for files that do not explain themselves."""
+    add = parser.add_argument_group("reading", "Most files need none of these.").add_argument
+    add("--eog", type=_names, metavar="CH,CH", help="EEG channels that are EOG")
+    add("--eeg-stream", metavar="NAME", help="the EEG's stream, in an XDF file with several")
+    add("--stream", metavar="NAME", help="the gaze stream, in an XDF file with several")
+    add("--recording", metavar="NAME", help="which to read, of an export that holds several")
+    formats = ", ".join(FORMATS[1:])
+    add("--gaze-format", choices=FORMATS, metavar="NAME", help=f"if not recognised: {formats}")
+    add("--min-confidence", type=float, metavar="0..1", help="Pupil Core's least (default: 0.6)")
+    add(
+        "--column",
+        type=_assignment,
+        action="append",
+        metavar="ROLE=NAME",
+        help="for any other table, once for each: time=t, xpos_left=x, trigger=ttl, ...",
+    )
+    add("--time-unit", choices=list(SECONDS), help="of that table's time column")
+    units = [*GAZE_UNITS, *PSYCHOPY_UNITS]
+    add("--unit", choices=units, metavar="UNIT", help=f"of its positions: {', '.join(units)}")
+    add("--pupil-unit", choices=PUPIL_UNITS, help="of its pupil sizes")
+    add("--origin", choices=ORIGINS, help="of its positions")
+    add("--lost", type=float, action="append", metavar="VALUE", help="its mark of a lost sample")
+    add("--sfreq", type=float, metavar="HZ", help="its rate, if it has no time column")
+
+
+def add_aligning(parser: argparse.ArgumentParser) -> None:
+    """Add the options of add_gaze."""
+    add = parser.add_argument_group("alignment").add_argument
+    add("--method", choices=METHODS, help="the evidence to use (default: the best there is)")
+    add("--pattern", metavar="REGEX", help=r"takes codes out of messages, as in 'SYNC (\d+)'")
+    add("--stim-channel", metavar="CH", help="the EEG's channel of triggers")
+    add(
+        "--map",
+        type=_assignment,
+        action="append",
+        metavar="A=B",
+        help="the tracker's code A is the EEG's code B; once for each",
+    )
+    add(
+        "--latency",
+        type=_latency,
+        metavar="SECONDS",
+        help="by how much the tracker's samples are late; 'eog' measures it",
+    )
+    add("--heog", type=_derivation, metavar="CH[,CH]", help="the horizontal EOG, or a pair")
+    add("--veog", type=_derivation, metavar="CH[,CH]", help="the channel that shows blinks")
+    add = parser.add_argument_group("annotations").add_argument
+    add(
+        "--events",
+        choices=("auto", "tracker", "detect", "none"),
+        default="auto",
+        help="fixations, saccades and blinks (default: the tracker's, else detected)",
+    )
+    add(
+        "--blink-label",
+        choices=("BAD_blink", "blink"),
+        default="BAD_blink",
+        help="MNE rejects epochs at a BAD_blink (the default)",
+    )
+    add("--blink-channel", action="store_true", help="add a channel that is 1 in blinks")
+    add("--offscreen", action="store_true", help="annotate gaze that is off the screen")
+    add("--messages", action="store_true", help="annotate the tracker's messages")
+
+
+def _given(arguments: argparse.Namespace, names: tuple[str, ...]) -> dict[str, Any]:
+    return {name: value for name in names if (value := getattr(arguments, name)) is not None}
+
+
+def get_eeg_options(arguments: argparse.Namespace) -> dict[str, Any]:
+    """Give the options for reading the EEG."""
+    return _given(arguments, ("eog", "eeg_stream"))
+
+
+def get_gaze_options(arguments: argparse.Namespace) -> dict[str, Any]:
+    """Give the options of read_gaze, but for the screen."""
+    options = _given(arguments, (*_READING, "lost", "sfreq"))
+    if arguments.gaze_format:
+        options["format"] = arguments.gaze_format
+    columns: dict[str, list[str]] = {}
+    for role, name in arguments.column or ():
+        columns.setdefault(role, []).append(name)
+    if columns:
+        options["columns"] = {k: names if names[1:] else names[0] for k, names in columns.items()}
+    return options
+
+
+def get_sync_options(arguments: argparse.Namespace) -> dict[str, Any]:
+    """Give the options of add_gaze, but for the screen."""
+    names = (*_ALIGNING, "blink_label", "blink_channel", "offscreen", "messages")
+    return _given(arguments, names) | {
+        "mapping": dict(arguments.map) if arguments.map else None,
+        "events": None if arguments.events == "none" else arguments.events,
+    }

@@ -1,0 +1,124 @@
+"""``mne-gazesync sync``: one recording."""
+
+import argparse
+import html
+import warnings
+from pathlib import Path
+
+import mne
+
+from .._gaze import Gaze
+from ..bids._cells import format_table, write_text
+from ..bids._sources import list_files, measure_loss, read_eeg, read_tracker
+from ..raw import add_gaze
+from ..sync import Sync
+from . import _flags
+from ._brainvision import LIMITS, write_brainvision
+from ._console import DONE, POOR, in_flags, say
+from ._outputs import check_free, write_together
+
+SUMMARY = "align one recording, and write it with its report"
+USAGE = "EEG GAZE -o OUT [options]"
+DESCRIPTION = """\
+Align an eye tracker's recording to an EEG, print the verdict, and write:
+
+  NAME_raw.fif       the EEG with eye channels and eye events (or NAME.vhdr, .vmrk and .eeg)
+  NAME_sync.json     the alignment, for mne_gazesync.read_sync
+  NAME_errors.tsv    each trigger and its error, in seconds
+  NAME_report.html   the verdict, the figures and a paragraph for a methods section"""
+EXAMPLES = r"""examples:
+  mne-gazesync sync sub-01.vhdr sub-01.asc -o aligned
+  mne-gazesync sync sub-01.bdf tobii.tsv -o aligned/sub-01.vhdr --pattern 'SYNC (\d+)'"""
+
+_WRITTEN = (".fif", ".fif.gz", ".vhdr")
+_NOT_WRITTEN = (".edf", ".bdf", ".set", ".eeg", ".vmrk", ".mat", ".json", ".tsv", ".csv", ".html")
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    """Add the command's arguments."""
+    add = parser.add_argument
+    add("eeg", type=_flags.path, metavar="EEG", help="any file that MNE reads, or XDF")
+    add("gaze", type=_flags.path, nargs="+", metavar="GAZE", help="the tracker's files or folder")
+    add(
+        "-o",
+        "--output",
+        type=_flags.path,
+        required=True,
+        metavar="OUT",
+        help="a .fif or .vhdr file, or a folder, in which FIF is named after the EEG",
+    )
+    add("--overwrite", action="store_true", help="replace files that exist")
+    _flags.add_aligning(parser)
+    _flags.add_screen(parser, "Degrees of visual angle need all three.")
+    _flags.add_reading(parser)
+
+
+def run(arguments: argparse.Namespace) -> int:
+    """Align and write."""
+    target = _choose_target(arguments.output, arguments.eeg)
+    data, (record, errors, report) = _name_files(target)
+    given = filter(Path.is_file, (arguments.eeg, *arguments.gaze))
+    inputs = [file for path in given for file in list_files(path)]
+    check_free([*data, record, errors, report], arguments.overwrite, inputs)
+    reading = _flags.get_gaze_options(arguments) | {"screen": _flags.get_screen(arguments)}
+    eeg = read_eeg(arguments.eeg, _flags.get_eeg_options(arguments))
+    # A header may name its samples' file freely.
+    check_free(data, True, [Path(file) for file in eeg.filenames if file])
+    gaze = read_tracker(arguments.gaze, reading)
+    raw = add_gaze(eeg, gaze, **_flags.get_sync_options(arguments))
+    sync, loss = raw.get_sync(), measure_loss(raw)
+    with write_together(target.parent, arguments.overwrite) as scratch:
+        _write_raw(raw, scratch / target.name)
+        sync.save(scratch / record.name)
+        write_text(scratch / errors.name, format_table(sync.to_data_frame().round(9)))
+        title = f"{arguments.eeg.name} and {arguments.gaze[0].name}"
+        write_report(sync, gaze, loss, title, scratch / report.name)
+    say(in_flags(str(sync)))
+    say(f"\nGaze is missing for {loss:.1%} of the EEG, blinks included.\n\nWrote")
+    for path in (*data, record, errors, report):
+        say(f"  {path}")
+    if len(data) > 1:
+        say(f"\n{LIMITS}")
+    return POOR if sync.quality.verdict == "poor" else DONE
+
+
+def _choose_target(output: Path, eeg: Path) -> Path:
+    if output.name.endswith(_WRITTEN) and not output.is_dir():
+        return output
+    if not output.is_dir() and (
+        output.exists() or output.suffix.lower() in _NOT_WRITTEN + _WRITTEN
+    ):
+        raise ValueError(f"-o must end in .fif or .vhdr, or be a folder; got {output}.")
+    return output / f"{_stem(eeg)}_gaze_raw.fif"
+
+
+def _stem(path: Path) -> str:
+    return Path(path.name.removesuffix(".gz")).stem.removesuffix("_raw").removesuffix("-raw")
+
+
+def _name_files(target: Path) -> tuple[list[Path], list[Path]]:
+    """Give the files of the recording, and those that go with it."""
+    data = [target]
+    if target.suffix == ".vhdr":
+        data += [target.with_suffix(".vmrk"), target.with_suffix(".eeg")]
+    ends = ("sync.json", "errors.tsv", "report.html")
+    return data, [target.with_name(f"{_stem(target)}_{end}") for end in ends]
+
+
+def _write_raw(raw: mne.io.BaseRaw, path: Path) -> None:
+    if path.suffix == ".vhdr":
+        write_brainvision(raw, path)
+        return
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "This filename .* does not conform")  # the user's choice
+        raw.save(path)
+
+
+def write_report(sync: Sync, gaze: Gaze, loss: float, title: str, path: Path) -> None:
+    """Write the HTML report of one recording."""
+    report = mne.Report(title=html.escape(title))
+    sync.add_to_report(report)
+    lines = [f"Gaze is missing for {loss:.1%} of the EEG, blinks included.", *gaze.notes]
+    text = "".join(f"<p>{html.escape(line)}</p>" for line in lines)
+    report.add_html(text, "The tracker's recording", tags=("gaze-sync",))
+    report.save(path, open_browser=False)
