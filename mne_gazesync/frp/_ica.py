@@ -9,12 +9,13 @@ from mne.utils import logger
 
 from .._arrays import Bools, Floats, Ints
 from .._checks import check_raw, check_type
-from ..events._spans import overlaps, reduce_spans, to_mask
+from ..events._spans import overlaps, reduce_spans, to_mask, unite
 from ._epochs import check_window
 from ._picks import pick_info, pick_names
 from ._timeline import find_cuts, find_event_names, find_spans, is_bad, read_eye_events, to_samples
 
 _SPIKE_LEAD = 0.01  # seconds by which the spike potential precedes the saccade
+_LID = 0.1  # seconds for which the lid moves before and after a blink
 
 
 @mne.verbose
@@ -29,7 +30,8 @@ def find_ocular_components(
     """Find the ICA components that vary more in saccades than in fixations.
 
     A component's score is its mean variance within saccades, from 10 ms before their onset, over
-    its mean variance within the rest of the fixations (Plöchl, Ossandón and König, 2012).
+    its mean variance within the rest of the fixations (Plöchl, Ossandón and König, 2012). Events
+    within 0.1 s of a blink do not count.
 
     Parameters
     ----------
@@ -114,6 +116,7 @@ def make_ica_training_raw(
     -------
     training : mne.io.Raw
         For :meth:`mne.preprocessing.ICA.fit` only: it has no annotations, and is not continuous.
+        Fit with ``method="infomax"``, since FastICA can miss the spike in such data.
     """
     check_raw(raw)
     check_window(tmin, tmax)
@@ -155,6 +158,10 @@ def _find_windows(raw: mne.io.BaseRaw, reject_by_annotation: bool) -> list[tuple
     stops = np.where(is_saccade, stops, np.minimum(stops, next_saccade))
     bad = find_spans(raw, lambda name: reject_by_annotation and is_bad(name))
     usable = (stops - starts > 1) & _is_clean(raw, starts, stops, bad)
+    # The lid's potential outlasts the loss of the pupil. In a fixation it would hide the component
+    # that blinks share with vertical saccades.
+    onsets, durations = events.query("kind == 'blink'")[["onset", "duration"]].to_numpy(float).T
+    usable &= _is_clean(raw, starts, stops, unite(onsets - _LID, onsets + durations + _LID))
     windows = []
     for kind in ("saccade", "fixation"):
         rows = usable & (events["kind"] == kind).to_numpy()

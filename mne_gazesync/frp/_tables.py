@@ -9,17 +9,18 @@ from typing import TypeAlias
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
 
 from .._arrays import Floats
 from .._checks import check_type
 from .._files import PathLike
 from ..io._feedback import warn_of
+from ..io._numbers import find_decimal_mark, to_numbers
 from ..io._text import read_start, read_utf8
 from ..io._workbook import read_workbook
 
 TableLike: TypeAlias = pd.DataFrame | PathLike
 _ZIP = b"PK\x03\x04"
-_NO_NUMBER = ("n/a", "na", "nan", "#n/a", "none")
 
 
 def read_table(table: TableLike, name: str, known: Collection[str]) -> pd.DataFrame:
@@ -85,18 +86,19 @@ def _read_file(path: Path) -> pd.DataFrame:
             )
     cells = [(row + [""] * len(titles))[: len(titles)] for row in rows]
     table = pd.DataFrame(cells, columns=range(len(titles)), dtype=object)
-    table = pd.DataFrame({i: _convert(table[i]) for i, title in enumerate(titles) if title})
+    decimal = find_decimal_mark(table.to_numpy().ravel()) or ("," if separator == ";" else ".")
+    table = pd.DataFrame({i: _convert(table[i], decimal) for i in table if titles[i]})
     return table.set_axis([title for title in titles if title], axis="columns")
 
 
-def _convert(cells: pd.Series) -> pd.Series:
+def _convert(cells: pd.Series, decimal: str) -> pd.Series:
     """Give a column as numbers or truth values if all of its cells are, else as text."""
-    cells = cells.where(cells != "")
-    small = cells.fillna("n/a").astype(str).str.lower()
-    if small.isin(["true", "false"]).all():
-        return small == "true"
-    blank = small.isin(_NO_NUMBER)
-    numbers = pd.to_numeric(small.str.replace(",", ".").where(~blank), errors="coerce")
-    if (numbers.notna() | blank).all() and (numbers.notna().any() or cells.isna().all()):
-        return numbers
-    return cells.where(small != "n/a")
+    small = cells.str.lower()
+    empty = small.isin(["", "n/a"])
+    if not empty.all() and small[~empty].isin(["true", "false"]).all():
+        return (small == "true").mask(empty) if empty.any() else small == "true"
+    numbers, wrong = to_numbers(pa.chunked_array([cells.tolist()], pa.string()), decimal)
+    if len(wrong) or (np.isnan(numbers).all() and not empty.all()):
+        return cells.mask(empty)
+    whole = ((numbers % 1 == 0) & (abs(numbers) < 2**53)).all()
+    return pd.Series(numbers.astype(np.int64) if whole else numbers)

@@ -38,8 +38,7 @@ def is_bad(description: str) -> bool:
 
 def find_cuts(raw: mne.io.BaseRaw) -> Floats:
     """Give the times at which the recording does not go on from the sample before."""
-    skips = find_spans(raw, lambda description: description.lower() == "bad_acq_skip")
-    return np.union1d(find_boundaries(raw), skips[1])
+    return np.union1d(find_boundaries(raw), find_spans(raw, _is_skip)[1])
 
 
 def find_event_names(raw: mne.io.BaseRaw) -> dict[str, str]:
@@ -86,6 +85,10 @@ def is_interrupted(raw: mne.io.BaseRaw, starts: Floats, stops: Floats) -> Bools:
     return overlaps(starts + _ROUNDING, stops - _ROUNDING, *spans)
 
 
+def _is_skip(description: str) -> bool:
+    return description.lower() == "bad_acq_skip"
+
+
 def _eye(tied: tuple[str, ...], eyes: dict[str, str | None]) -> str:
     sides = {eyes.get(name) for name in tied} - {None}
     return str(sides.pop()) if len(sides) == 1 else "cyclopean"
@@ -105,10 +108,16 @@ def _flag_cut_events(raw: mne.io.BaseRaw, events: pd.DataFrame) -> pd.DataFrame:
     # Resampling moves the edges of the data by up to a sample, and leaves the annotations.
     reach = 1 / raw.info["sfreq"] + _ROUNDING
     cuts, last = find_cuts(raw), raw.n_times / raw.info["sfreq"]
-    edges = unite(np.r_[-np.inf, cuts, last] - reach, np.r_[0, cuts, np.inf] + reach)
+    # MNE's EyeLink reader marks a skip between the tracker's blocks. Like any other gap in the
+    # gaze, it ends a block's last fixation, whose onset is good.
+    joins = np.setdiff1d(cuts, find_spans(raw, _is_skip)[0])
+    edges, end_edges = (
+        unite(np.r_[-np.inf, at, last] - reach, np.r_[0, at, np.inf] + reach)
+        for at in (cuts, joins)
+    )
     onsets = events["onset"].to_numpy(float)
     ends = onsets + events["duration"].to_numpy(float)
     return events.assign(
         onset_recorded=events["onset_recorded"].to_numpy(bool) & ~overlaps(onsets, onsets, *edges),
-        end_recorded=~overlaps(np.minimum(onsets + 2 * reach, ends), ends, *edges),
+        end_recorded=~overlaps(np.minimum(onsets + 2 * reach, ends), ends, *end_edges),
     )

@@ -4,7 +4,7 @@ import pytest
 from matplotlib.path import Path
 from numpy.testing import assert_allclose, assert_array_equal
 
-from mne_gazesync import Screen, make_frp_epochs
+from mne_gazesync import Screen, add_gaze, make_frp_epochs
 from mne_gazesync.frp._shapes import Polygon
 
 AREAS = pd.DataFrame({"name": ["target", "nontarget"], "x": [200, 800], "y": 400, "radius": 50})
@@ -145,6 +145,17 @@ def test_degrees_need_the_screens_geometry(raw):
 def test_areas_that_nothing_hits_are_suspect(raw):
     with pytest.warns(RuntimeWarning, match="No gaze falls in any area"):
         every_epoch(raw, areas=AREAS.assign(y=0))
+
+
+def test_the_search_is_recovered_from_the_trackers_own_clock(simulate):
+    session, _ = simulate(30)
+    raw = add_gaze(session.raw, session.gaze)
+    table = every_epoch(raw, areas=session.areas, trials=session.trials).metadata
+    true = session.events.query("kind == 'fixation'")
+    both = pd.merge_asof(table, true, on="onset", direction="nearest", tolerance=0.01)
+    assert len(both) > 0.97 * len(true)
+    assert both["area_x"].tolist() == both["area_y"].tolist()
+    assert_allclose(both["saccade_amplitude_x"], both["saccade_amplitude_y"], atol=0.5)
 
 
 def test_the_simulated_search_is_recovered(simulate):

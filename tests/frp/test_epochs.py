@@ -104,6 +104,11 @@ def test_an_epoch_across_a_pause_is_dropped(raw):
     assert epochs.metadata["onset"].iloc[0] == 1.5
 
 
+def test_a_skip_ends_one_fixation_and_hides_the_onset_of_another(raw):
+    raw.annotations.append(1.45, 0.05, "BAD_ACQ_SKIP")
+    assert make_frp_epochs(raw, 0, 0.1).metadata["onset"].tolist()[:3] == [0.5, 1.0, 2.0]
+
+
 def test_a_resampled_crop_gives_no_false_onset(raw):
     raw.crop(1.215).pick("eeg").resample(64)
     with pytest.warns(RuntimeWarning, match="no eye channels"):

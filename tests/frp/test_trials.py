@@ -58,3 +58,20 @@ def test_onsets_on_another_clock_are_suspect(raw):
 def test_a_table_that_does_not_fit_is_refused(raw, trials, message):
     with pytest.raises(ValueError, match=message):
         metadata(raw, trials)
+
+
+def test_thousands_and_empty_cells_in_a_file(raw, tmp_path):
+    (tmp_path / "trials.csv").write_text('rt,correct,note\n"1,234",TRUE,\n980.5,,\n')
+    table = metadata(raw, tmp_path / "trials.csv")
+    assert table["rt"].unique().tolist() == [1234, 980.5]
+    assert table["correct"].dropna().tolist() == [True] * 5
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [("a,b\n", "no rows"), ("a,b\n1,2,3\n", "more cells"), ("a,a\n1,2\n", "two columns named")],
+)
+def test_a_malformed_file_is_refused(raw, tmp_path, text, message):
+    (tmp_path / "trials.csv").write_text(text)
+    with pytest.raises(ValueError, match=message):
+        metadata(raw, tmp_path / "trials.csv")
