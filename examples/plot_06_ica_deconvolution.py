@@ -1,0 +1,81 @@
+"""
+Remove eye artefacts and correct for overlap
+============================================
+
+Two things distort a fixation-related potential: the eyes' own electrical artefacts, and the
+responses to the neighbouring fixations. We remove the first with ICA and the second by regression.
+
+In this simulated search task, fixations last longer in the hard condition than in the easy one.
+The brain's response is the same in both.
+"""
+
+# %%
+import matplotlib.pyplot as plt
+import mne
+
+import mne_gazesync as gs
+from mne_gazesync.simulation import simulate_session
+
+mne.set_log_level("warning")
+session = simulate_session(200, n_channels=20, sfreq=250, eeg_noise=3e-6)
+raw = gs.add_gaze(session.raw, session.gaze).load_data()
+raw.filter(0.1, None, picks=["eeg", "eog"])
+
+# %%
+# Find the ocular components
+# --------------------------
+# ICA is fitted on high-passed data in which the spike potential at saccade onset is overweighted.
+# The components that vary more in saccades than in fixations belong to the eyes. One that holds
+# mostly blinks need not, so we also look for the best match with the vertical EOG.
+
+training = gs.make_ica_training_raw(raw.copy().filter(2, None, picks=["eeg", "eog"]))
+ica = mne.preprocessing.ICA(method="infomax", max_iter=100, random_state=0)
+ica.fit(training, picks=["eeg", "eog"], decim=5)
+
+ocular, scores = gs.find_ocular_components(ica, raw)
+blinks, _ = ica.find_bads_eog(
+    raw, "VEOG", threshold=0.8, measure="correlation", reject_by_annotation=False
+)
+ica.exclude = sorted({*ocular, *blinks})
+ica.plot_scores(scores, axhline=[1.1], title="Variance in saccades over variance in fixations")
+
+# %%
+# Without them, the spike at the saccade's onset is gone. The response that peaks 90 ms after the
+# eyes land is still there.
+
+cleaned = ica.apply(raw.copy())
+fig, axes = plt.subplots(1, 2, figsize=(9, 3.4), sharey=True, layout="constrained")
+for ax, data, title in zip(axes, (raw, cleaned), ("Recorded", "After ICA"), strict=True):
+    epochs = gs.make_frp_epochs(data, -0.1, 0.4, event="saccade", picks="eeg", preload=True)
+    epochs.average().plot(axes=ax, titles=title, ylim={"eeg": (-18, 22)}, show=False)
+
+# %%
+# Separate the overlapping responses
+# ----------------------------------
+# Each type of event gets a formula. The response to a fixation may depend on the condition, on
+# what was looked at, and on the size of the saccade; the trial's display has a response too.
+
+formulas = {"fixation": "1 + condition + area + bs(saccade_amplitude, df=4)", "trigger": "1"}
+model = gs.deconvolve(cleaned, formulas, -0.2, 0.8, areas=session.areas, trials=session.trials)
+print(model)
+
+# %%
+# The plain averages differ between the conditions, only because the next fixation comes sooner in
+# one. The corrected responses agree.
+
+model.plot("fixation", by="condition", picks="Oz")
+
+# %%
+# Real effects remain: larger saccades give a larger response, and targets a late positivity.
+
+model.plot("fixation", by="saccade_amplitude", picks="Oz")
+
+target, other = (model.evoked("fixation", area=name) for name in ("target", "nontarget"))
+mne.combine_evoked([target, other], [1, -1]).plot_joint(times=[0.4], title="Target minus nontarget")
+
+# %%
+# For statistics or decoding on single trials, cut epochs from which the responses to all other
+# events have been subtracted.
+
+epochs = model.make_epochs(cleaned, "fixation")
+print(epochs["target"])
