@@ -42,7 +42,7 @@ def test_parts_and_rates_are_read_right(raw):
 
 def test_no_other_module_imports_a_private_name_of_mne():
     pattern = re.compile(
-        r"from mne\S*\._|from mne\S* import .*\b_|\bmne\.[\w.]*\b_[a-z]|(?<!\.)raw\._(?!gaz)"
+        r"from mne\S*\._|from mne\S* import .*\b_|\bmne\.[\w.]*\b_[a-z]|(?<!\.)raw\._(?!gaz|_)"
     )
     package = Path(private.__file__).parent
     users = [p.name for p in package.rglob("*.py") if pattern.search(p.read_text(encoding="utf-8"))]

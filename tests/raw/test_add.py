@@ -169,7 +169,7 @@ def test_a_recording_of_events_alone_gives_annotations(eeg, session):
 def test_a_given_sync_follows_a_crop_and_refuses_other_recordings(eeg, session, raw, tmp_path):
     gs.synchronize(eeg, session.gaze).save(tmp_path / "sync.json")
     cropped = gs.add_gaze(eeg.copy().crop(10), session.gaze, tmp_path / "sync.json")
-    assert cropped.get_data() == pytest.approx(raw.get_data(tmin=10), nan_ok=True, abs=1e-6)
+    np.testing.assert_allclose(cropped.get_data(), raw.get_data(tmin=10), atol=1e-6)
     other = simulate_session(60, seed=5, trial_duration=1.3)
     with pytest.raises(gs.SyncError, match="not where this sync has them"):
         gs.add_gaze(other.raw, session.gaze, raw.get_sync())

@@ -72,13 +72,13 @@ def test_projectors_spread_no_nan_or_warn_that_epochs_would(raw):
 def test_ica_picking_and_saving_work(raw, tmp_path):
     raw.filter(1, None)
     ica = mne.preprocessing.ICA(4, method="infomax", random_state=0, max_iter=20)
-    cleaned = ica.fit(raw, decim=10, reject_by_annotation=False, verbose="error").apply(
+    cleaned = ica.fit(raw, decim=10, verbose="error").apply(
         raw.copy(), exclude=[0]
     )
     assert np.isfinite(cleaned.get_data("eeg")).all()
     cleaned.save(tmp_path / "both_raw.fif")
     again = mne.io.read_raw_fif(tmp_path / "both_raw.fif")
-    assert again.get_data() == pytest.approx(cleaned.get_data(), rel=1e-6, nan_ok=True)
+    np.testing.assert_allclose(again.get_data(), cleaned.get_data(), rtol=1e-6)
     assert set(gs.make_frp_epochs(again).metadata["amplitude_unit"]) == {"deg"}
     assert "fixation" in raw.pick("eeg").annotations.description
     with pytest.raises(ValueError, match="read from a file"):
