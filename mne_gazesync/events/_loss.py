@@ -91,20 +91,21 @@ def find_blinks(gaze: Gaze, loss: Loss | None = None) -> pd.DataFrame:
     """Give the blinks: ``onset``, ``duration``, ``kind``, ``eye`` and the time of ``closure``.
 
     A blink spans the loss of the pupil, or the time for which the eye is closed. ``closure`` is
-    where openness is least, or else the middle. ``eye`` is one eye's name only if the other was
+    where openness is first least, or else a third of the way in, since the lid closes twice as
+    fast as it opens. ``eye`` is one eye's name only if the other was
     seen meanwhile, or was not recorded.
     """
     loss = loss or find_loss(gaze)
     spans = {name_eyes(gaze): loss.blinks, **loss.lone_blinks}
     starts, stops = map(np.concatenate, zip(*spans.values(), strict=True))
     onsets, ends = loss.to_times(starts, stops)
-    closure = (onsets + ends) / 2
+    closure = onsets + (ends - onsets) / 3
     openness = get_signal(gaze, "openness")
     if openness is not None and len(starts):
         owner, index = enumerate_spans(starts, stops)
         samples = pd.DataFrame({"open": openness[index], "time": gaze.times[index]}, owner)
         least = samples["open"].fillna(0).groupby(level=0).transform("min")
-        closure = samples["time"][samples["open"].fillna(0) == least].groupby(level=0).mean().values
+        closure = samples["time"][samples["open"].fillna(0) == least].groupby(level=0).min().values
     eye = np.repeat(list(spans), [len(first) for first, _ in spans.values()])
     columns = {"duration": ends - onsets, "kind": "blink", "eye": eye, "closure": closure}
     return pd.DataFrame({"onset": onsets, **columns}).sort_values("onset", ignore_index=True)
@@ -123,11 +124,11 @@ def find_gaps(gaze: Gaze, loss: Loss | None = None) -> pd.DataFrame:
     return pd.DataFrame({"onset": onsets[real], "duration": (ends - onsets)[real]})
 
 
-def flag_cut_fixations(gaze: Gaze, events: pd.DataFrame) -> pd.DataFrame:
+def flag_cut_fixations(gaze: Gaze, events: pd.DataFrame, loss: Loss | None = None) -> pd.DataFrame:
     """Clear ``onset_recorded`` for a tracker's fixations that begin as a recording or gap does."""
     recorded = events.get("onset_recorded", pd.Series(True, events.index)).ne(False)
     if len(gaze.times):
-        loss = find_loss(gaze)
+        loss = loss or find_loss(gaze)
         gaps = find_gaps(gaze, loss)
         resumed = np.r_[gaze.times[0], gaps["onset"] + gaps["duration"], gaze.times[loss.cuts]]
         lost = np.r_[-np.inf, gaps["onset"], gaze.times[loss.cuts] - TOLERANCE]

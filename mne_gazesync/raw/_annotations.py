@@ -98,7 +98,7 @@ def _choose_events(gaze: Gaze, loss: Loss | None, gaps: pd.DataFrame, choice: An
     events = combine_eyes(gaze.events)
     if loss is None:
         return events
-    events = flag_cut_fixations(gaze, events)
+    events = flag_cut_fixations(gaze, events, loss)
     # EyeLink calls any loss a blink, however long, and BAD_blink would reject the EEG under it.
     lost = overlaps(*_spans(events), *_spans(gaps)) & (events["duration"] > 0.5)
     events = events[~(lost & (events["kind"] == "blink"))]

@@ -34,7 +34,7 @@ def test_a_pupil_alone_gives_blinks_and_zero_is_lost():
     gaze.data["pupil_right"][500:600] = 0
     events = find_eye_events(gaze)
     assert events[["kind", "eye"]].values.tolist() == [["blink", "right"]]
-    assert_allclose(find_blinks(gaze)["closure"], [1.1])
+    assert_allclose(find_blinks(gaze)["closure"], [1 + 0.2 / 3])
 
 
 def test_closure_is_where_the_eye_is_least_open():

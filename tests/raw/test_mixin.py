@@ -72,9 +72,7 @@ def test_projectors_spread_no_nan_or_warn_that_epochs_would(raw):
 def test_ica_picking_and_saving_work(raw, tmp_path):
     raw.filter(1, None)
     ica = mne.preprocessing.ICA(4, method="infomax", random_state=0, max_iter=20)
-    cleaned = ica.fit(raw, decim=10, verbose="error").apply(
-        raw.copy(), exclude=[0]
-    )
+    cleaned = ica.fit(raw, decim=10, verbose="error").apply(raw.copy(), exclude=[0])
     assert np.isfinite(cleaned.get_data("eeg")).all()
     cleaned.save(tmp_path / "both_raw.fif")
     again = mne.io.read_raw_fif(tmp_path / "both_raw.fif")
