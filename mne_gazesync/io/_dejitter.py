@@ -98,10 +98,12 @@ def _find_batch_ends(stamps: Floats) -> Ints:
 def _find_levels(stamps: Floats, period: float, size: int) -> Floats:
     """Give each sample's level. Samples that came at once get the level of the last of them."""
     index = np.arange(len(stamps))
-    late = np.append(np.abs(np.diff(stamps)) < period / 4, False)
+    steps = np.diff(stamps)
+    late = np.append(np.abs(steps) < period / 4, False)
     if late.mean() < 0.45:  # not batches throughout, so look for backlogs
         late = np.zeros(len(stamps), bool)
-        for lag in (4, size):
+        is_steady = _quantile(steps, 0.2) > period / 2  # else jitter looks like short ones
+        for lag in (4, size) if is_steady else (size,):
             rushed = np.abs(stamps[lag:] - stamps[:-lag]) < lag * period / 4
             if rushed.any() and rushed.mean() < 0.1:
                 late |= maximum_filter1d(np.pad(rushed, (0, lag)), lag, origin=(lag - 1) // 2)
@@ -122,11 +124,15 @@ def _find_edges(levels: Floats, period: float, width: int) -> Ints:
     edges = np.union1d(resets, [0, len(levels)])
     clean, span = trend + jitter, 1
     while True:
-        whole = _contrast(jitter, np.array([0, len(levels)]), span)[1]
-        noise = 1.8 * _quantile(np.abs(whole), 0.999)
         steps, scores = _contrast(clean, edges, span)
-        if 16 * span > width:  # the trend has taken up part of the jitter
-            noise = max(noise, -1.8 * _quantile(scores, 0.01))
+        # Either way, about six SDs of the steps that are no holes.
+        if (
+            span > 1 and 16 * span > width
+        ):  # the trend has taken up part of the jitter, but no hole steps down
+            noise = -2.5 * _quantile(scores, 0.01)
+        else:
+            whole = _contrast(jitter, np.array([0, len(levels)]), span)[1]
+            noise = 1.8 * _quantile(np.abs(whole), 0.999)
         found = (steps > period / 2) & (scores > noise)
         found &= scores == maximum_filter1d(scores, 2 * span - 1)
         edges = np.union1d(

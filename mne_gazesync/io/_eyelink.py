@@ -89,7 +89,7 @@ def make_gaze(log: Log, name: str, format: str, notes: list[str]) -> Gaze:
 
 
 def _check_content(log: Log, name: str, notes: list[str]) -> None:
-    if not (len(log.stamps) or len(log.events) or len(log.messages) or len(log.inputs)):
+    if not any(map(len, (log.stamps, log.events, log.messages, log.inputs, log.buttons))):
         raise ValueError(
             f"{name} holds no EyeLink samples, events or messages. It is cut off, or nothing "
             "was recorded."

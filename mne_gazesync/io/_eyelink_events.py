@@ -46,7 +46,8 @@ def _next_sample(last: Floats, times: Floats, period: float, resolution: float) 
     recorded = np.abs(times[after - 1] - last) < resolution
     # At the end of a block the next sample was not recorded.
     step = np.where(recorded & (step < 2 * _PERIODS[-1]), np.maximum(step, resolution), period)
-    return np.where((following > last) & (following - last < 1.5 * step), following, last + step)
+    is_next = (following > last + _ROUNDING) & (following - last < 1.5 * step)
+    return np.where(is_next, following, last + step)
 
 
 def _tidy_eye(events: pd.DataFrame) -> pd.DataFrame:

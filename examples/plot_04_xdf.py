@@ -1,0 +1,67 @@
+"""
+=================================
+Read EEG and gaze recorded by LSL
+=================================
+
+Lab Streaming Layer stamps every stream on one clock, so an XDF file needs no triggers. But the
+stamps jitter, and wireless devices lose samples. This example reads such a file, and checks that a
+hole in the EEG shifts nothing around it.
+"""
+
+# %%
+# Simulate a recording
+# --------------------
+# The EEG loses 0.8 s and the tracker 0.6 s. Every stamp is off by about a millisecond.
+
+from pathlib import Path
+from tempfile import TemporaryDirectory
+
+import matplotlib.pyplot as plt
+import numpy as np
+
+import mne_gazesync as gs
+
+faults = gs.simulation.Faults(unmarked_pauses=[(20, 0.8)], gaze_gaps=[(22.5, 0.6)], gaze_latency=0)
+session = gs.simulation.simulate_session(60, faults=faults)
+folder = TemporaryDirectory()
+fname = gs.simulation.write_xdf(Path(folder.name) / "session.xdf", session, jitter=0.001)
+
+# %%
+# Read it
+# -------
+# One call gives the EEG in volts, the markers, the eye channels and the eye events. An XDF file
+# does not describe the screen, so we do.
+
+raw = gs.read_raw_xdf(fname, screen=session.gaze.screen)
+print(raw.annotations.count())
+
+# %%
+# The EEG's hole is closed up and marked as a boundary. The tracker's is NaN. On both sides of each,
+# the gaze steps together with the EOG.
+
+(heog, x), times = raw.get_data(["HEOG", "xpos_left"], tmin=18, tmax=24, return_times=True)
+boundary = raw.annotations.onset[raw.annotations.description == "BAD boundary"][0]
+
+fig, (top, bottom) = plt.subplots(2, sharex=True, layout="constrained")
+top.plot(times, heog * 1e6)
+top.set(ylabel="HEOG (µV)")
+bottom.plot(times, x, color="C1")
+bottom.set(xlabel="Time (s)", ylabel="Gaze x (px)")
+for axes in (top, bottom):
+    axes.axvline(boundary, color="k", linestyle=":", label="0.8 s of EEG lost")
+top.legend()
+
+# %%
+# Compare with the truth
+# ----------------------
+# The same steps, taken singly, give the map between the streams. Smoothing each unbroken piece on
+# its own leaves much less error than a single stamp has.
+
+eeg = gs.read_raw_xdf(fname, gaze_stream=None)
+gaze = gs.read_gaze(fname)
+sync = gs.synchronize(eeg, gaze, method="timestamps")
+errors = sync.to_eeg(gaze.times) - session.to_eeg(session.gaze.times)
+print(sync)
+print(f"Median error: {1e3 * np.nanmedian(np.abs(errors)):.2f} ms")
+
+folder.cleanup()
