@@ -22,7 +22,7 @@ mne.set_log_level("warning")
 
 text = "THE QUICK BROWN FOX JUMPS OVER THE LAZY DOG."
 freqs = [4, 5, 5.5, 6, 7, 7.4]
-session = simulate_speller(text, freqs=freqs, flicker_duration=4)
+session = simulate_speller(text, freqs=freqs, flicker_duration=4, amplitude=4e-6)
 raw = gs.add_gaze(session.raw, session.gaze)
 layout = session.areas
 layout.round()

@@ -18,16 +18,18 @@ _KNOT_STEP = 0.3  # in log frequency
 _STIFFNESS = 10.0  # the penalty on bends of the log-log spectrum, which filters do cause
 _ALPHA_PENALTY = 0.3
 _COEFFICIENTS_PER_COMPONENT = 8  # with fewer, the channels can mimic any reference
+_HARMONIC_DECAY = 0.25  # the exponent by which higher harmonics count for less
+_FEWEST_COEFFICIENTS = 16
 _OUTLIER = 6.0  # power beyond this multiple of the fit is a line, and no background
 
 
 def make_references(freqs: Floats, n_harmonics: int, n_times: int, sfreq: float) -> list[Floats]:
-    """Give, for each frequency, rows of sines and cosines at its harmonics below Nyquist."""
+    """Give, for each frequency, a row of sine and one of cosine for each harmonic below Nyquist."""
     references = []
     for freq in freqs:
         harmonics = freq * np.arange(1, n_harmonics + 1)
         phases = 2 * np.pi * np.outer(harmonics[harmonics < sfreq / 2], np.arange(n_times) / sfreq)
-        references.append(np.vstack([np.sin(phases), np.cos(phases)]))
+        references.append(np.hstack([np.sin(phases), np.cos(phases)]).reshape(-1, n_times))
     return references
 
 
@@ -44,7 +46,9 @@ def correlate_whitened(
     """Give the same after each epoch's own background spectrum has been made flat."""
     n_times = epochs.shape[-1]
     freqs = np.arange(n_times) * sfreq / (2 * n_times)
-    band = (freqs >= max(lowest - _MARGIN, lowest / 2)) & (freqs <= highest + _MARGIN)
+    first = np.searchsorted(freqs, max(lowest - max(_MARGIN, 2 * freqs[1]), lowest / 2))
+    after = np.searchsorted(freqs, highest + _MARGIN, "right")
+    band = slice(first, max(after, first + _FEWEST_COEFFICIENTS))
     background = _Background(freqs[band])
 
     def transform(rows: Floats) -> Floats:
@@ -54,7 +58,7 @@ def correlate_whitened(
     scores = np.empty((len(epochs), len(references)))
     for row, epoch in zip(scores, epochs, strict=True):
         span, amplitude = background.whiten(transform(epoch))
-        row[:] = [_correlation(span, _basis(spectrum / amplitude)) for spectrum in spectra]
+        row[:] = [_correlation(span, _weigh(spectrum / amplitude)) for spectrum in spectra]
     return scores
 
 
@@ -111,6 +115,16 @@ def _basis(rows: Floats) -> Floats:
     _, strengths, basis = np.linalg.svd(rows, full_matrices=False)
     # Single precision leaves this much in a direction that an average reference removed.
     return basis[strengths > 1e-6 * strengths[0]]
+
+
+def _weigh(references: Floats) -> Floats:
+    """Make the references orthogonal in their order, with less weight on higher harmonics.
+
+    A response is weaker there. With equal weights, the lowest frequency is chosen too seldom.
+    """
+    basis = np.linalg.qr(references.T)[0].T
+    harmonic = np.arange(len(basis)) // 2 + 1
+    return basis * harmonic[:, None] ** -_HARMONIC_DECAY
 
 
 def _correlation(first: Floats, second: Floats) -> float:

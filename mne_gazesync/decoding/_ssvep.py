@@ -14,8 +14,8 @@ from .._checks import check_option
 from ._cca import correlate_plain, correlate_whitened, make_references
 from ._input import TakesEpochs, check_epochs_array, check_positive
 
-#: A window must hold this many periods of the lowest frequency.
-FEWEST_CYCLES = 2
+_FEWEST_CYCLES = 2  # of the lowest frequency, in an epoch
+_FEWEST_SAMPLES = 24
 
 
 class SSVEPClassifier(TakesEpochs, ClassifierMixin, BaseEstimator):
@@ -32,6 +32,7 @@ class SSVEPClassifier(TakesEpochs, ClassifierMixin, BaseEstimator):
         half the sampling rate up are left out.
     method : "whitened" | "plain"
         ``"whitened"`` first fits a 1/f spectrum with an alpha peak to each epoch, and flattens it.
+        It also gives higher harmonics a little less weight.
         ``"plain"`` correlates the data as they are (Lin et al. 2006), and so favours the lowest
         frequency and any with a harmonic in the alpha band.
 
@@ -158,10 +159,11 @@ class SSVEPClassifier(TakesEpochs, ClassifierMixin, BaseEstimator):
             )
         data = check_epochs_array(X)
         _, n_channels, n_times = data.shape
-        if n_times + 1 < FEWEST_CYCLES * self.sfreq / lowest:
+        needed = max(_FEWEST_CYCLES * self.sfreq / lowest, _FEWEST_SAMPLES)
+        if n_times + 1 < needed:
             raise ValueError(
                 f"Epochs of {n_times / self.sfreq:.3g} s are too short for {lowest:g} Hz, which "
-                f"needs {FEWEST_CYCLES / lowest:.3g} s. Is time the last axis of X?"
+                f"needs {needed / self.sfreq:.3g} s. Is time the last axis of X?"
             )
         if self.method == "plain" and n_channels + 2 * self.n_harmonics >= n_times:
             raise ValueError(

@@ -94,6 +94,16 @@ def test_channels_are_matched_by_name_across_participants(participants):
     assert table.query("scheme == 'across' and contrast == 'target vs rest'")["auc"].min() > 0.75
 
 
+def test_epochs_from_a_file_give_the_same_table(participants, tmp_path):
+    participants["a"].save(tmp_path / "a-epo.fif", fmt="double")
+    read = mne.read_epochs(tmp_path / "a-epo.fif", preload=False)
+    tables = (
+        evaluate_frp(epochs, channels="eeg", n_splits=2).to_data_frame()
+        for epochs in (read, participants["a"])
+    )
+    pd.testing.assert_frame_equal(*tables)
+
+
 def test_the_plots_show_what_the_table_says(evaluation):
     table = evaluation.to_data_frame().set_index(["scheme", "participant", "channels", "contrast"])
     auc = table.loc[("within", "b", "eeg", "target vs rest"), "auc"]

@@ -40,7 +40,7 @@ def test_only_the_plain_form_favours_low_frequencies(background, seconds):
     plain = SSVEPClassifier(FREQS, SFREQ, method="plain").predict(X)
     assert np.mean(plain <= 5) > 0.7
     shares = (SSVEPClassifier(FREQS, SFREQ).predict(X)[:, None] == FREQS).mean(axis=0)
-    assert_allclose(shares, 1 / 6, atol=0.085)
+    assert_allclose(shares, 1 / 6, atol=0.07)
 
 
 def test_whitening_finds_weak_responses_that_the_plain_form_misses():
@@ -58,6 +58,11 @@ def test_whitening_finds_weak_responses_that_the_plain_form_misses():
 def test_a_strong_response_is_not_taken_for_background(background, freqs, noise):
     X, y = add_flicker(noise * cut(background, 2, 12), 30e-6, freqs)
     assert_array_equal(SSVEPClassifier(freqs, SFREQ).predict(X), y)
+
+
+def test_one_harmonic_in_a_brief_window_leaves_enough_to_fit(background):
+    X, y = add_flicker(cut(background, 0.2, 12), 10e-6, [20, 28])
+    assert_array_equal(SSVEPClassifier([20, 28], SFREQ, n_harmonics=1).predict(X), y)
 
 
 def test_the_plain_form_is_the_textbook_correlation(background):
