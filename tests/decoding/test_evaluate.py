@@ -94,6 +94,7 @@ def test_channels_are_matched_by_name_across_participants(participants):
     assert table.query("scheme == 'across' and contrast == 'target vs rest'")["auc"].min() > 0.75
 
 
+@pytest.mark.filterwarnings("ignore:The inplace keyword")  # pandas, of MNE's reader
 def test_epochs_from_a_file_give_the_same_table(participants, tmp_path):
     participants["a"].save(tmp_path / "a-epo.fif", fmt="double")
     read = mne.read_epochs(tmp_path / "a-epo.fif", preload=False)
