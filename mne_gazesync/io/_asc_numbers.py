@@ -31,9 +31,9 @@ def parse_stamps(text: Bytes, starts: Ints, model: bytes) -> tuple[Floats, Bools
 
 
 def parse_fields(text: Bytes, starts: Ints, count: int) -> tuple[Floats, Bools]:
-    """Read ``count`` fixed-width values from each start, and tell which rows are so written.
+    """Read ``count`` fixed-width values from each start, and tell which lines are so written.
 
-    Working on a field as one word is several times as fast as a CSV parser.
+    The result has a row for each field. Working on a field as one word beats a CSV parser.
     """
     characters = _cut(text, starts, FIELD * count).ravel()
     digits = characters - ord("0")
@@ -42,12 +42,14 @@ def parse_fields(text: Bytes, starts: Ints, count: int) -> tuple[Floats, Bools]:
     characters -= digits
     shape = characters.view("<u8")  # the field with a zero for every digit
     places = np.packbits(is_digit).astype(np.intp)
-    values = _tenths(digits.view("<u8")) / 10
+    values = np.empty((count, len(starts)))
+    np.divide(_tenths(digits.view("<u8")).reshape(-1, count).T, 10, out=values)
     others = np.flatnonzero(shape != _POSITIVE.take(places))
-    values[others] *= -1
+    rows, fields = np.divmod(others, count)
+    values[fields, rows] *= -1
     regular = text[starts + FIELD * count] <= ord(" ")
-    regular[others[shape[others] != _NEGATIVE[places[others]]] // count] = False
-    return values.reshape(-1, count), regular
+    regular[rows[shape[others] != _NEGATIVE[places[others]]]] = False
+    return values, regular
 
 
 def parse_words(lines: pa.Array, columns: list[int]) -> tuple[Floats, Bools]:

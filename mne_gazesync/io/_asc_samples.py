@@ -20,6 +20,10 @@ _STAMP = "stamp"
 _MODELS = 15  # lines from which a block's layout is told
 _THREADS = 2  # more would only wait for the one that reads
 _PADDING = 256  # bytes after a chunk, so that a field can be cut from its last line
+# The first two letters of most other lines, which spare a closer look. What starts an event is
+# all repeated in the line that ends it.
+_COMMON = np.isin(np.arange(2**16), [*map(int.from_bytes, b"MS IN EF ES EB SF SS SB".split())])
+_UNUSED = np.isin(np.arange(2**16), [*map(int.from_bytes, b"SF SS SB".split())])
 _INDENTED = rf"^\s+\d\S*( *\t|\s.*\s\.{STATUS}(\s|$))"
 _REGULAR = re.compile(
     rb"(\d{1,10}(?:\.\d{1,3})?)((?:\t[ \d-]{5}\.\d){3,18})(\t[.A-Z]{3,5} ?(?=\t))?"
@@ -98,9 +102,12 @@ class Scan:
         )
         is_sample = text[starts] - np.uint8(ord("0")) < 10
         others = np.flatnonzero(~is_sample)
-        other_lines = lines.take(others)
-        headers = others[matches(other_lines, HEADER_LINE)].tolist()
-        is_sample[others[matches(other_lines, _INDENTED)]] = True
+        initials = text[starts[others]].astype(np.uint16) << 8 | text[starts[others] + 1]
+        headers = []
+        if len(rare := others[~_COMMON[initials]]):
+            headers = rare[matches(lines.take(rare), HEADER_LINE)].tolist()
+            is_sample[rare[matches(lines.take(rare), _INDENTED)]] = True
+        others = others[~_UNUSED[initials]]
         runs = []
         for above, below in pairwise([-1, *headers, len(starts)]):
             if above >= 0:
@@ -153,7 +160,7 @@ class Scan:
                 self._channels[name][: self.n_samples] = values[: self.n_samples]
 
     def _make_run(self, lines: pa.Array, rows: Ints) -> _Run:
-        models = lines.take(rows[:: len(rows) // _MODELS + 1]).to_pylist()
+        models = [lines[row].as_py() for row in rows[:: len(rows) // _MODELS + 1].tolist()]
         columns = self._columns or find_columns(self.header, models, self._name, self._notes)
         if len(rows) >= _MODELS:
             self._columns = columns
@@ -206,7 +213,7 @@ def _parse_regular(
         for offset, count in ((model.end(1), leading), (model.end(), len(places) - leading)):
             if count:
                 values, fitting = parse_fields(text, starts + offset, count)
-                table.extend(values.T)
+                table.extend(values)
                 regular &= fitting
         return table, regular
     return list(np.empty((1 + len(places), len(starts)))), np.zeros(len(starts), bool)

@@ -59,7 +59,7 @@ def _find_separator(head: bytes) -> str | None:
 
 def _tidy(lines: bytes, separator: str | None) -> bytes:
     """Undo what an editor or a spreadsheet did to whole lines."""
-    if not lines.isascii():
+    if b"\xc2" in lines:
         lines = lines.replace("\N{NO-BREAK SPACE}".encode(), b" ")
     if separator is None:
         return lines
