@@ -4,8 +4,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
-from mne_gazesync import SyncError, add_gaze, read_gaze, synchronize
-from mne_gazesync.raw._xdf import read_raw_xdf
+from mne_gazesync import SyncError, add_gaze, read_gaze, read_raw_xdf, synchronize
 from mne_gazesync.simulation import Faults, simulate_session, write_xdf
 from mne_gazesync.simulation import _xdf as writer
 from mne_gazesync.simulation._xdf import Outlet, write_streams
