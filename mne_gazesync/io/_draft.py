@@ -230,7 +230,7 @@ def parse_screen(resolution: str, millimetres: str = "", distance: str = "") -> 
 def parse_date(text: str) -> datetime | None:
     """Give the moment in a text with a date and a time; None if day and month are in doubt."""
     found = re.search(
-        r"(\d+)([-/.])(\d+)\2(\d+)\D+(\d+):(\d+):(\d+)(?:[.,](\d+))?\s*([AP]M)?", text
+        r"(\d+)([-/.])(\d+)\2(\d+)\D+(\d+):(\d+):(\d+)(?:[.,](\d+))?\s*([AP]M)?", text[:100]
     )
     if not found:
         return None

@@ -62,4 +62,6 @@ class Format:
             return []
         before, after = map(re.escape, parts.groups())
         named = re.compile(rf"(?i){before}({self.companion_names}){after}\.(csv|tsv|txt)(\.gz)?")
-        return sorted(p for p in path.parent.iterdir() if named.fullmatch(p.name) and p != path)
+        # Pupil Player puts the gaze on each surface one folder below the rest.
+        folder = path.parent.parent if path.parent.name == "surfaces" else path.parent
+        return sorted(p for p in folder.iterdir() if named.fullmatch(p.name) and p != path)

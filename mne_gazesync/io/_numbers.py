@@ -10,7 +10,7 @@ import pyarrow.compute as pc
 
 from .._arrays import Floats, Ints
 
-_NUMBER = r"^[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?$"
+_NUMBER = r"^[-+]?(\d+(\.\d*)?|\.\d+)([eE][-+]?\d+)?$"
 # The last are how the C library of Windows prints NaN and infinity.
 _MISSING = r"(?i)^(|[-.]|[-+]?(nan|inf|infinity)|n/?a|#n/a|none|null|-?nan\(ind\)|-?1[.,]#\w+)$"
 _OTHER = {".": ",", ",": "."}

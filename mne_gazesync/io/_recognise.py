@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 import pandas as pd
-import pyarrow as pa
+import pyarrow.parquet
 
 from ._any_table import ANY_TABLE, check_columns, locate
 from ._asc import is_asc
@@ -18,7 +18,7 @@ from ._pupil_core import PUPIL_CORE
 from ._pupil_neon import PUPIL_NEON
 from ._sheet import Sheet, find_header, frame_sheet
 from ._smi import BEGAZE, IDF_CONVERTER
-from ._text import NotTextError, read_head, read_start, read_utf8
+from ._text import MAX_BYTES, NotTextError, read_head, read_start, read_utf8
 from ._tobii import PRO_LAB, STUDIO_2, STUDIO_3
 from ._tobii_sdk import TOBII_SDK
 from ._workbook import read_workbook
@@ -143,6 +143,9 @@ def _unknown(name: str, format: str, detail: str) -> UnknownFormatError:
 
 def _read_parquet(path: Path) -> pd.DataFrame:
     try:
-        return pd.read_parquet(path)
-    except (pa.ArrowException, OSError, ValueError) as error:
+        shape = pyarrow.parquet.read_metadata(path)
+        if 8 * shape.num_rows * shape.num_columns <= MAX_BYTES:
+            return pd.read_parquet(path)
+    except Exception as error:  # pandas lets any error of a damaged description through
         raise ValueError(f"{path.name} is a truncated or damaged Parquet file: {error}") from None
+    raise ValueError(f"{path.name} unpacks to more than the limit of {MAX_BYTES / 2**30:g} GiB.")

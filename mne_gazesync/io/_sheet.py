@@ -96,6 +96,7 @@ def find_header(
 ) -> Sheet | None:
     """Give the sheet that starts at the first line of ``head`` that ``fits`` as a header."""
     lines = head.decode(errors="ignore").split("\n", MAX_PREAMBLE)[:MAX_PREAMBLE]
+    budget = 3 * MAX_COLUMNS  # names to try, so that an unknown file is refused quickly
     for number, line in enumerate(lines):
         for separator in filter(line.__contains__, _SEPARATORS):
             if line.count(separator) > MAX_COLUMNS:
@@ -113,6 +114,8 @@ def find_header(
             sheet = Sheet(name, source, names, separator, number + 1, "\n".join(lines[:number]))
             if fits(sheet):
                 return sheet
+            if (budget := budget - len(names)) < 0:
+                return None
     return None
 
 

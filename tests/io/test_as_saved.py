@@ -115,7 +115,7 @@ def test_stamps_rounded_by_a_spreadsheet_are_refused(exports, save):
         read_gaze(save(text))
 
 
-def test_a_column_of_totals_is_no_sample(exports, save):
+def test_a_row_of_totals_is_no_sample(exports, save):
     with pytest.warns(RuntimeWarning, match="totals"):
         gaze = read_gaze(save(exports.texts["gp"] + "Total\t671.4\t1\t1\t1\t1\t1\t1\n"))
     assert gaze.times[-1] == pytest.approx(6.19)

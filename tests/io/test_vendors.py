@@ -223,6 +223,15 @@ def test_pupil_core_export_folder(exports, save, tmp_path, old):
     assert listed(gaze.events, "duration", "x", "y") == [[0.2, 500, 200]]
 
 
+def test_pupil_core_surface_takes_the_annotations_above_it(save):
+    header = ["world_timestamp", "gaze_timestamp", "x_norm", "y_norm", "on_surf", "confidence"]
+    rows = [header, [1, 1.001, 0.1, 0.25, True, 1], [1, 1.006, 0.1, 0.25, True, 0.1]]
+    save("index,timestamp,label,duration\n1,1.003,go,0\n", "annotations.csv")
+    gaze = read_gaze(save(rows, "surfaces/gaze_positions_on_surface_Screen.csv"), screen=SCREEN)
+    assert_allclose([gaze.times, gaze.data["ypos_cyclopean"]], [[1.001, 1.006], [600, np.nan]])
+    assert list(gaze.messages["text"]) == ["go"]
+
+
 def test_neon_gaze_is_blanked_in_the_blinks_of_its_own_recording(exports, save):
     path = save(exports.texts["neon"], "gaze.csv")
     header = ["recording id", "blink id", "start timestamp [ns]", "end timestamp [ns]"]
