@@ -12,6 +12,7 @@ from .._gaze import Gaze
 from ..io import read_gaze
 from ..io._format import Options
 from ..io._recognise import recognise
+from ..raw._xdf import read_raw_xdf
 
 _HEADER_OF = {".eeg": ".vhdr", ".vmrk": ".vhdr", ".dat": ".vhdr", ".fdt": ".set"}
 _EXPECTED = (ValueError, OSError, ImportError)
@@ -39,8 +40,6 @@ def read_eeg(path: Path, options: Mapping[str, Any]) -> mne.io.BaseRaw:
     eog = options.pop("eog", ())
     format = tracker_format(path)
     if format == "xdf":
-        from ..raw._xdf import read_raw_xdf
-
         raw = read_raw_xdf(path, **options | {"gaze_stream": None})
     elif format not in (None, "mne", "table"):
         raise ValueError(

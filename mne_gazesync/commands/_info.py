@@ -175,8 +175,8 @@ def _describe_sources(sources: Sequence[Source], start: float, most: int) -> Row
         times, codes = source.times[order] - start, source.codes[order]
         yield "triggers", f"{source.name}: {len(times)}, from {times[0]:.2f} to {times[-1]:.2f} s"
         yield "", f"codes: {count_codes(codes, most)}"
-        pairs = zip(codes[:_MOST], times, strict=False)
-        yield "", "first: " + ", ".join(f"{code:.24} at {time:.3f} s" for code, time in pairs)
+        pairs = zip(codes[:4], times, strict=False)
+        yield "", "first: " + ", ".join(f"{code:.24}\xa0at\xa0{time:.3f}\xa0s" for code, time in pairs)
 
 
 def _some(items: Sequence[str], most: int = _MOST) -> str:

@@ -12,10 +12,10 @@ import mne
 from .._version import __version__
 from ..bids._sources import describe_error
 from ..sync import SyncError
-from . import _demo, _info, _sync
+from . import _bids, _demo, _info, _sync
 from ._console import FAILED, INTERRUPTED, complain
 
-_COMMANDS = {"demo": _demo, "sync": _sync, "info": _info}
+_COMMANDS = {"demo": _demo, "sync": _sync, "info": _info, "bids": _bids}
 _EPILOG = """\
 Start with 'mne-gazesync demo'. 'mne-gazesync COMMAND --help' lists a command's options.
 

@@ -1,0 +1,160 @@
+"""One row of a study, converted in a folder of its own. This is what workers run."""
+
+import hashlib
+import json
+import shutil
+import threading
+import warnings
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+from typing import Any
+
+import mne
+
+from .._version import __version__
+from ..raw import add_gaze
+from ..raw._syncs import get_records
+from ..sync._quality import assess, unknown_seconds
+from ._publish import find_own_files
+from ._sidecars import write_json
+from ._sources import describe_error, list_files, measure_loss, read_eeg, read_tracker
+from ._study_table import Row
+from ._write import WriteOptions, complete_path, locate, write_alone
+
+REPORTS = Path("derivatives", "mne-gazesync")
+_RECEIPT_VERSION = 1
+# Warnings and MNE's log level belong to the process, which a cluster's threads share.
+_ONE_AT_A_TIME = threading.Lock()
+
+
+@dataclass(frozen=True)
+class Plan:
+    """What all of a study's recordings have in common."""
+
+    root: Path
+    eeg_options: dict[str, Any]
+    gaze_options: dict[str, Any]
+    sync_options: dict[str, Any]
+    write: WriteOptions
+    overwrite: bool
+
+    @property
+    def is_anonymous(self) -> bool:
+        """Whether free text, which may name files and people, stays out of the data set."""
+        return self.write.anonymize is not None
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """What became of a row. A staged recording belongs in the relative folder ``place``."""
+
+    measures: dict[str, Any] = field(default_factory=lambda: {"verdict": "failed"})
+    reasons: tuple[str, ...] = ()
+    place: Path | None = None
+
+
+def convert_row(row: Row, plan: Plan, stage: Path) -> Outcome:
+    """Stage a recording, unless an earlier run has converted it. This never raises."""
+    if row.fault:
+        return Outcome(reasons=(f"Row {row.number}: {row.fault}",))
+    with _ONE_AT_A_TIME, warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("ignore")
+        warnings.simplefilter("always", RuntimeWarning)
+        try:
+            shutil.rmtree(stage, ignore_errors=True)  # what a worker left that died on this row
+            with mne.use_log_level("warning"):
+                return _convert(row, plan, stage, caught)
+        except Exception as error:
+            shutil.rmtree(stage, ignore_errors=True)
+            return Outcome(reasons=(describe_error(error),))
+
+
+def _convert(row: Row, plan: Plan, stage: Path, caught: list[warnings.WarningMessage]) -> Outcome:
+    from mne_bids import BIDSPath
+
+    if not stage.parent.is_dir():
+        raise FileNotFoundError(
+            f"This worker cannot see {plan.root}. All workers must share the file system."
+        )
+    receipt, fingerprint = REPORTS / "recordings" / f"{row.name}.json", _fingerprint(row, plan)
+    if not plan.overwrite and (earlier := _resume(plan.root, receipt, row.name, fingerprint)):
+        return earlier
+    eeg = read_eeg(row.eeg, plan.eeg_options)
+    gaze = read_tracker([row.gaze], plan.gaze_options | {"screen": plan.write.screen})
+    raw = add_gaze(eeg, gaze, **plan.sync_options)
+    del eeg, gaze
+    bids_path = complete_path(BIDSPath(root=stage, **row.entities), raw)
+    _, place, name = locate(write_alone(raw, bids_path, plan.write))
+    outcome = _measure(raw, [str(warning.message) for warning in caught])
+    (stage / receipt).parent.mkdir(parents=True)
+    files = [path.relative_to(stage).as_posix() for path in find_own_files(stage / place, name)]
+    content = {
+        "version": _RECEIPT_VERSION,
+        "written_by": __version__,
+        "fingerprint": fingerprint,
+        "files": files,
+        "measures": outcome.measures,
+        "reasons": () if plan.is_anonymous else outcome.reasons,
+    }
+    write_json(stage / receipt, content)
+    return replace(outcome, place=place)
+
+
+def _fingerprint(row: Row, plan: Plan) -> str:
+    """Digest the inputs' content and the options, but no path or date: the files may be moved."""
+    # The shift of the dates counts only with the inputs, so that it cannot be guessed from this.
+    options = plan.eeg_options, plan.gaze_options, plan.sync_options, vars(plan.write)
+    digest = hashlib.sha256(repr(options).encode())
+    for kind, path in (("EEG", row.eeg), ("gaze", row.gaze)):
+        if not path.exists():
+            raise FileNotFoundError(f"There is no {kind} file {path}.")
+        for part in list_files(path):
+            with part.open("rb") as file:
+                digest.update(hashlib.file_digest(file, "sha256").digest())
+    return digest.hexdigest()
+
+
+def _resume(root: Path, receipt: Path, name: str, fingerprint: str) -> Outcome | None:
+    """Give an earlier run's outcome, None if there is work to do, or raise if it would replace."""
+    try:
+        stored = json.loads((root / receipt).read_bytes())
+        present = [(root / file).exists() for file in stored["files"]]
+        outcome = Outcome(dict(stored["measures"]), tuple(stored["reasons"]))
+        is_same = stored["fingerprint"] == fingerprint
+    except (OSError, ValueError, KeyError, TypeError):
+        return None  # publishing refuses, if the recording is there all the same
+    if not any(present):
+        return None
+    if is_same and all(present):
+        return outcome
+    cause = "lacks some of its files" if is_same else "was made from other files or options"
+    raise FileExistsError(
+        f"The {name} in the data set {cause}, and was left as it is. Pass overwrite=True to "
+        "replace it."
+    )
+
+
+def _measure(raw: mne.io.BaseRaw, warned: list[str]) -> Outcome:
+    record = get_records(raw)[-1]
+    quality = assess(record)
+    numbers = {
+        "uncertainty_ms": quality.uncertainty_ms,
+        "drift_ppm": record.drift_ppm,
+        "error_sd_ms": 1e3 * quality.sd,
+        "error_max_ms": 1e3 * record.matched["error"].abs().max(),
+        "eog_lag_ms": 1e3 * quality.eog_lag,
+        "unknown_s": unknown_seconds(record),
+        "data_loss": measure_loss(raw),
+        "duration_s": raw.n_times / raw.info["sfreq"],
+    }
+    doubts = [text for text in dict.fromkeys(warned) if text not in quality.reasons]
+    measures = {
+        "verdict": quality.verdict,
+        "method": record.method,
+        "n_pairs": quality.n_pairs,
+        "n_pauses": len(record.segments) - 1,
+        "n_warnings": len(doubts),
+        **{name: round(float(value), 4) + 0.0 for name, value in numbers.items()},
+    }
+    reasons = [] if quality.verdict == "good" else quality.reasons
+    return Outcome(measures, (*reasons, *doubts))

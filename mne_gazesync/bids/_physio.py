@@ -1,0 +1,147 @@
+"""One eye's ``physio`` and ``physioevents`` files.
+
+mne-bids' own writer of these has no cyclopean eye, needs a calibration, rounds events to samples,
+leaves out those that are not tied to channels, and puts the time of writing into the gzip header.
+"""
+
+import gzip
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+from pathlib import Path
+
+import mne
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+from pyarrow import csv
+
+from .._channels import SIGNALS, find_eye_channels, get_unit, split_name
+from ..io._bids_files import Sidecar
+from ._annotations import EYE_COLUMNS, Spellings
+from ._cells import MISSING, format_table
+from ._sidecars import mark_ours, write_json
+
+COLUMNS = dict(zip(SIGNALS, ("x_coordinate", "y_coordinate", "pupil_size", "openness"), strict=True))
+UNITS = {"px": "pixel", "rad": "rad", "m": "m", "au": "arbitrary"}
+_DESCRIPTIONS = {
+    "xpos": "Horizontal gaze position, growing to the right.",
+    "ypos": "Vertical gaze position, growing downwards.",
+    "pupil": "Pupil area or diameter, as the tracker was set to record it.",
+    "openness": "How far the lids are open, from 0 to 1.",
+}
+_CHUNK = 2**16  # samples
+
+
+@dataclass(frozen=True)
+class Eye:
+    """An eye, and the Raw's channel for each of its signals."""
+
+    side: str
+    channels: dict[str, str]
+
+
+def find_eyes(info: mne.Info) -> list[Eye]:
+    """Group a Raw's eye channels, left eye first."""
+    found = find_eye_channels(info)
+    typed = {info["ch_names"][i] for i in mne.pick_types(info, eyetrack=True, exclude=())}
+    if not found:
+        raise ValueError("The Raw has no eye channels. Add them with add_gaze first.")
+    if spare := sorted(typed - set(found.values())):
+        raise ValueError(
+            f"BIDS has one x, y and pupil size for each eye, and {spare} repeat another channel's. "
+            "Drop them, or set their type to misc."
+        )
+    sides: dict[str, dict[str, str]] = {"left": {}, "right": {}, "cyclopean": {}}
+    for name, stored in found.items():
+        signal, side = split_name(name)
+        sides[str(side)][signal] = stored
+    return [Eye(side, channels) for side, channels in sides.items() if channels]
+
+
+def write_samples(raw: mne.io.BaseRaw, eye: Eye, stem: Path, fields: Sidecar, ours: Sidecar) -> None:
+    """Write ``<stem>_physio.tsv.gz``, and its sidecar with the further ``fields``."""
+    # The specification wants x and y even where only the pupil was recorded.
+    signals = [s for s in SIGNALS if s in eye.channels or s in ("xpos", "ypos")]
+    sidecar: Sidecar = {
+        "PhysioType": "eyetrack",
+        "RecordedEye": eye.side,
+        "SamplingFrequency": raw.info["sfreq"],
+        "StartTime": 0,
+        "Columns": ["timestamp", *(COLUMNS[signal] for signal in signals)],
+        "timestamp": {
+            "Description": "Seconds from the first sample of the recording that this goes with, "
+            "on that recording's clock. The gaze was aligned to it and interpolated to its samples.",
+            "Units": "s",
+        },
+        **{COLUMNS[signal]: _describe_column(raw.info, eye, signal) for signal in signals},
+    }
+    channels = {
+        COLUMNS[signal]: {
+            "Name": name,
+            "Index": raw.ch_names.index(name),
+            "Bad": name in raw.info["bads"],
+        }
+        for signal, name in eye.channels.items()
+    }
+    sidecar |= fields | mark_ours({"Channels": channels, **ours})
+    write_json(Path(f"{stem}_physio.json"), sidecar)
+    _write_packed(Path(f"{stem}_physio.tsv.gz"), _format_samples(raw, eye, signals))
+
+
+def _describe_column(info: mne.Info, eye: Eye, signal: str) -> Sidecar:
+    if signal not in eye.channels:
+        return {"Description": "Not recorded.", "Units": UNITS["au"]}
+    unit = get_unit(info, eye.channels[signal])
+    text = "Pupil diameter." if (signal, unit) == ("pupil", "m") else _DESCRIPTIONS[signal]
+    return {"Description": text, "Units": UNITS[unit]}
+
+
+def _format_samples(raw: mne.io.BaseRaw, eye: Eye, signals: list[str]) -> Iterator[bytes]:
+    """Yield rows in which each number is the shortest text that reads back as the same."""
+    picks = [raw.ch_names.index(name) for name in eye.channels.values()]
+    style = csv.WriteOptions(include_header=False, delimiter="\t")
+    for start in range(0, raw.n_times, _CHUNK):
+        data = dict(zip(eye.channels, raw.get_data(picks, start, start + _CHUNK), strict=True))
+        samples = np.arange(start, min(start + _CHUNK, raw.n_times))
+        columns = {"timestamp": samples / raw.info["sfreq"]}
+        for signal in signals:
+            values = data.get(signal, np.full(len(samples), np.nan))
+            columns[signal] = np.where(np.isfinite(values), values, np.nan)
+        sink = pa.BufferOutputStream()
+        csv.write_csv(pa.table(columns), sink, style)
+        yield sink.getvalue().to_pybytes().replace(b"nan", MISSING.encode())
+
+
+def write_events(table: pd.DataFrame, spellings: Spellings, stem: Path) -> None:
+    """Write ``<stem>_physioevents.tsv.gz`` and its sidecar."""
+    sidecar = {
+        "Description": "Eye events, gaps and the tracker's messages.",
+        "Columns": list(EYE_COLUMNS),
+        "OnsetSource": "timestamp",
+        **EYE_COLUMNS,
+        **mark_ours({"Descriptions": spellings}),
+    }
+    write_json(Path(f"{stem}_physioevents.json"), sidecar)
+    rows = format_table(table, header=False).encode(errors="replace")
+    _write_packed(Path(f"{stem}_physioevents.tsv.gz"), [rows])
+
+
+def _write_packed(path: Path, chunks: Iterable[bytes]) -> None:
+    # No name and no time in the header: they would outlast anonymisation, and differ between runs.
+    with path.open("wb") as file, gzip.GzipFile("", "wb", 1, file, mtime=0) as packed:
+        for chunk in chunks:
+            packed.write(chunk)
+
+
+def read_samples(path: Path, columns: list[str]) -> pa.Table:
+    """Read a ``physio`` file of ours, to the last bit."""
+    try:
+        with gzip.open(path) as file:
+            return csv.read_csv(
+                file,
+                csv.ReadOptions(column_names=columns, use_threads=False),
+                csv.ParseOptions(delimiter="\t"),
+                csv.ConvertOptions(column_types=dict.fromkeys(columns, pa.float64())),
+            )
+    except Exception as error:  # of gzip, zlib or Arrow
+        raise ValueError(f"{path.name} is cut off or damaged: {error}") from None

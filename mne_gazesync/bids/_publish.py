@@ -1,0 +1,140 @@
+"""Moving a recording that was written alone into a data set that it shares."""
+
+import re
+import shutil
+import uuid
+from collections.abc import Iterator
+from pathlib import Path
+
+from ..io._text import read_utf8
+from ._cells import MISSING, write_text
+from ._workspace import Move, lock_dataset, move_together
+
+# What we or mne-bids write for one recording, after its entities.
+_OWN = (
+    r"(recording-eye\d+_physio(events)?|events|channels|(split-\d+_)?(eeg|meg|ieeg|emg|nirs))"
+    r"\.[a-z.]+"
+)
+_HEADERS = (".vhdr", ".fif", ".edf", ".bdf", ".set")
+Row = dict[str, str]
+
+
+def find_own_files(folder: Path, name: str) -> list[Path]:
+    """Give the files of the recording whose entities are ``name``."""
+    own = re.compile(rf"{re.escape(name)}_{_OWN}")
+    return sorted(path for path in folder.glob("sub-*") if own.fullmatch(path.name))
+
+
+def check_free(folder: Path, name: str, overwrite: bool) -> None:
+    """Raise if the recording exists and may not be replaced."""
+    if not overwrite and (taken := find_own_files(folder, name)):
+        raise FileExistsError(
+            f"{name} is already in the data set ({taken[0].name}). Pass overwrite=True to replace "
+            "it."
+        )
+
+
+def publish(stage: Path, place: Path, name: str, overwrite: bool) -> None:
+    """Merge a staged data set, whose recording is in the relative folder ``place``."""
+    workspace = stage.parent
+    root = workspace.parent
+    with lock_dataset(root):
+        check_free(root / place, name, overwrite)
+        stale = find_own_files(root / place, name)
+        for path in sorted(filter(Path.is_file, stage.rglob("*"))):
+            target = root / path.relative_to(stage)
+            if target not in stale:
+                _settle(path, target, stale, overwrite)
+        _move_in(stage, root, stale)
+
+
+def publish_files(stage: Path) -> None:
+    """Move staged files into the data set, in the place of any that are there."""
+    root = stage.parent.parent
+    with lock_dataset(root):
+        _move_in(stage, root, [])
+
+
+def _settle(staged: Path, target: Path, stale: list[Path], overwrite: bool) -> None:
+    """Make a staged file what the data set should have, or remove it to keep the data set's."""
+    if staged.name == "README":
+        if any(target.parent.glob("README*")):
+            staged.unlink()
+    elif not target.exists():
+        return
+    elif staged.name == "participants.tsv":
+        _merge(staged, target, "participant_id", set(), replace=False)
+    elif staged.name.endswith("_scans.tsv"):
+        gone = {f"{path.parent.name}/{path.name}" for path in stale}
+        _merge(staged, target, "filename", gone, replace=True)
+    elif staged.name.endswith(("dataset_description.json", "participants.json", "_scans.json")):
+        staged.unlink()  # users fill these in
+    elif staged.name.endswith(("_electrodes.tsv", "_coordsystem.json")) and not overwrite:
+        if staged.read_bytes() != target.read_bytes():
+            raise FileExistsError(
+                f"{target.name} exists with other positions, and BIDS has one for each session. "
+                "Give this recording its own session or acquisition, or pass overwrite=True."
+            )
+        staged.unlink()
+    elif staged.name.endswith("_electrodes.json") and not overwrite:
+        staged.unlink()
+
+
+def _read_rows(path: Path, key: str) -> tuple[list[str], dict[str, Row]]:
+    """Read a table with its cells as they are, quotes and all."""
+    text = read_utf8(path).decode() if path.stat().st_size else key
+    columns, *rows = (line.split("\t") for line in text.split("\n") if line.strip())
+    if key in columns and all(len(cells) <= len(columns) for cells in rows):
+        found = [dict(zip(columns, cells, strict=False)) for cells in rows]
+        if len(by_key := {row.get(key, ""): row for row in found}) == len(rows):
+            return columns, by_key
+    raise ValueError(f"{path} must be a tab-separated table with one row for each {key}. Mend it.")
+
+
+def _merge(staged: Path, target: Path, key: str, gone: set[str], *, replace: bool) -> None:
+    """Add the staged rows to the data set's. Without ``replace``, they only fill empty cells."""
+    columns, rows = _read_rows(target, key)
+    new_columns, new_rows = _read_rows(staged, key)
+    for name, new in new_rows.items():
+        old = {column: cell for column, cell in rows.get(name, {}).items() if cell != MISSING}
+        # The source file's name goes with the old recording: the new one may be anonymised.
+        rows[name] = old | {"source": MISSING} | new if replace else new | old
+    columns = list(dict.fromkeys(columns + new_columns))
+    kept = sorted(name for name in rows if name in new_rows or name not in gone)
+    lines = [columns, *([rows[name].get(c) or MISSING for c in columns] for name in kept)]
+    write_text(staged, "".join("\t".join(cells) + "\n" for cells in lines))
+    if staged.read_bytes() == target.read_bytes():
+        staged.unlink()
+
+
+def _move_in(stage: Path, root: Path, stale: list[Path]) -> None:
+    """Move files in. Tools find a recording by its header, so that leaves first and comes last."""
+    arriving = sorted(_list_moves(stage, root), key=lambda move: _is_found_by(move[0]))
+    trash = stage.parent / f"old-{uuid.uuid4().hex[:8]}"
+    trash.mkdir()
+    moves = [
+        (path, trash / str(number))
+        for number, path in enumerate(sorted(stale, key=lambda path: not _is_found_by(path)))
+    ]
+    for source, target in arriving:
+        if target.exists() and target not in stale:
+            moves.append((target, trash / str(len(moves))))
+        moves.append((source, target))
+    move_together(stage.parent, moves)
+    for folder in (trash, stage):
+        shutil.rmtree(folder, ignore_errors=True)
+
+
+def _is_found_by(path: Path) -> bool:
+    return path.suffix in _HEADERS or path.name.startswith(("sub-", "ses-")) and path.is_dir()
+
+
+def _list_moves(source: Path, target: Path) -> Iterator[Move]:
+    """Move a whole folder where the data set lacks it: that is one step, which nothing can split."""
+    for path in sorted(source.iterdir()):
+        if path.is_dir() and (target / path.name).is_dir():
+            yield from _list_moves(path, target / path.name)
+        elif (target / path.name).exists() and (path.is_dir() or (target / path.name).is_dir()):
+            raise FileExistsError(f"{target / path.name} is in the way. Move it.")
+        else:
+            yield path, target / path.name

@@ -1,0 +1,167 @@
+"""A whole study into a BIDS data set."""
+
+import inspect
+import logging
+import shutil
+from collections.abc import Callable, Mapping
+from contextlib import closing
+from numbers import Integral
+from pathlib import Path
+from typing import Any
+
+import mne
+import pandas as pd
+from tqdm.auto import tqdm
+
+from .._checks import check_option, check_type, warn
+from .._files import PathLike
+from .._screen import Screen
+from ..io import read_gaze
+from ..raw import add_gaze
+from ._convert import REPORTS, Outcome, Plan
+from ._publish import publish, publish_files
+from ._sources import describe_error
+from ._study_table import Row, read_study
+from ._summary import count_verdicts, stage_summary, tabulate
+from ._workers import run_in_processes, run_on_dask
+from ._workspace import lock_dataset, open_workspace
+from ._write import WriteOptions
+
+Given = Mapping[str, Any] | None
+
+
+@mne.verbose
+def convert_study(
+    table: PathLike | pd.DataFrame,
+    root: PathLike,
+    *,
+    screen: Screen | None = None,
+    coordinate_system: str = "gaze-on-screen",
+    anonymize: Mapping[str, Any] | None = None,
+    eeg_options: Mapping[str, Any] | None = None,
+    gaze_options: Mapping[str, Any] | None = None,
+    sync_options: Mapping[str, Any] | None = None,
+    n_jobs: int | None = None,
+    dask: Any = False,
+    overwrite: bool = False,
+    verbose: bool | str | int | None = None,
+) -> pd.DataFrame:
+    """Align all recordings of a study, and write them as a BIDS data set.
+
+    A recording that fails does not stop the rest. None is ever left half-written, and a second
+    run carries on where the first stopped. The result is also saved as ``summary.tsv`` and
+    ``summary.html`` in ``derivatives/mne-gazesync``.
+
+    Parameters
+    ----------
+    table : path-like | DataFrame
+        A CSV, TSV or XLSX file with a row for each recording, and the columns ``subject``,
+        ``task``, ``eeg``, ``gaze`` and optionally ``session``, ``acquisition`` and ``run``. Paths
+        count from the file's folder or, in a DataFrame, from the working directory.
+    root : path-like
+        The data set. It is created if need be.
+    screen, coordinate_system, anonymize
+        As in :func:`write_gaze_bids`. Anonymising also keeps the ``reasons``, which name files,
+        out of the saved summary.
+    eeg_options : dict | None
+        For :func:`mne.io.read_raw` or :func:`read_raw_xdf`. ``eog``, the names of the EOG
+        channels, works for every format.
+    gaze_options : dict | None
+        For :func:`read_gaze`.
+    sync_options : dict | None
+        For :func:`add_gaze`.
+    n_jobs : int | None
+        How many recordings to convert at once; -1 for one on each core. By default one, or as a
+        :class:`joblib.parallel_config` says.
+    dask : bool | str | distributed.Client
+        Whether to run on Dask: True for a cluster of ``n_jobs`` workers on this machine (by
+        default, one on each core), or a scheduler's address, or a client. Workers must see the
+        files at the same paths. It needs the extra ``dask``.
+    overwrite : bool
+        Whether to convert anew the recordings that exist. Otherwise one that was made from the
+        same files and options is kept, and any other is left as it is and counts as failed.
+    verbose : bool | str | int | None
+        MNE's log level. At ``"info"`` there is a progress bar.
+
+    Returns
+    -------
+    summary : DataFrame
+        A row for each recording, the worst first. The ``verdict`` is ``"failed"``, ``"poor"``,
+        ``"fair"`` or ``"good"``, and ``reasons`` says why. See :ref:`study-summary`.
+    """
+    write = WriteOptions(screen, coordinate_system, anonymize=anonymize)
+    plan = make_plan(root, eeg_options, gaze_options, sync_options, write, overwrite)
+    show_progress = mne.utils.logger.getEffectiveLevel() <= logging.INFO
+    summary = run_study(read_study(table), plan, n_jobs, dask, show_progress)
+    report = f"{count_verdicts(summary)}. See {plan.root / REPORTS / 'summary.html'}."
+    if summary["verdict"].isin(["failed", "poor"]).any():
+        warn(report)
+    else:
+        mne.utils.logger.info("%s", report)
+    return summary
+
+
+def make_plan(
+    root: PathLike, eeg: Given, gaze: Given, sync: Given, write: WriteOptions, overwrite: bool
+) -> Plan:
+    """Check the options that all recordings share."""
+    return Plan(
+        Path(root).expanduser().absolute(),
+        _check_options("eeg_options", eeg, None),
+        _check_options("gaze_options", gaze, read_gaze),
+        _check_options("sync_options", sync, add_gaze),
+        write,
+        overwrite,
+    )
+
+
+def _check_options(
+    name: str, options: Given, function: Callable[..., Any] | None
+) -> dict[str, Any]:
+    """Refuse a misspelled option now, and leave out defaults so that equal runs compare equal."""
+    check_type(name, options, (Mapping, type(None)), "a dict or None")
+    given = dict(sorted((options or {}).items()))
+    if function is None:
+        return given
+    defaults = {
+        key: parameter.default
+        for key, parameter in inspect.signature(function).parameters.items()
+        if parameter.kind is parameter.KEYWORD_ONLY and key not in ("screen", "verbose")
+    }
+    for key, value in given.items():
+        check_option(f"A key of {name}", key, defaults)
+        if isinstance(value, pd.DataFrame):
+            raise ValueError(f"{name}[{key!r}] is for all recordings, so it cannot be a table.")
+    return {key: value for key, value in given.items() if repr(value) != repr(defaults[key])}
+
+
+def run_study(
+    rows: list[Row], plan: Plan, n_jobs: int | None, dask: Any, show_progress: bool
+) -> pd.DataFrame:
+    """Convert the rows. Only this process touches the data set, in the table's order."""
+    if n_jobs is not None and (not isinstance(n_jobs, Integral) or n_jobs == 0):
+        raise ValueError(f"n_jobs must be a number of processes, or -1 for all; got {n_jobs!r}.")
+    with open_workspace(plan.root) as workspace:
+        jobs = [(row, plan, workspace / str(row.number)) for row in rows]
+        staged = run_on_dask(jobs, dask, n_jobs) if dask else run_in_processes(jobs, n_jobs)
+        outcomes = []
+        bar = tqdm(total=len(rows), desc="Converting", unit="recording", disable=not show_progress)
+        with closing(staged), bar:
+            for (row, _, stage), outcome in zip(jobs, staged, strict=True):
+                outcomes.append(_accept(row, outcome, stage, plan))
+                bar.update()
+        summary = tabulate(rows, outcomes)
+        stage_summary(summary, workspace / "summary", plan)
+        publish_files(workspace / "summary")
+    with lock_dataset(plan.root):  # a killed run's workers may have written on for a while
+        return summary
+
+
+def _accept(row: Row, outcome: Outcome, stage: Path, plan: Plan) -> Outcome:
+    try:
+        if outcome.place is not None:
+            publish(stage, outcome.place, row.name, plan.overwrite)
+    except (OSError, ValueError) as error:
+        shutil.rmtree(stage, ignore_errors=True)
+        return Outcome(reasons=(describe_error(error),))
+    return outcome

@@ -1,0 +1,102 @@
+"""``mne-gazesync bids``: a whole study."""
+
+import argparse
+import textwrap
+
+import pandas as pd
+
+from ..bids._convert import REPORTS
+from ..bids._study import make_plan, run_study
+from ..bids._study_table import read_study
+from ..bids._summary import count_verdicts
+from ..bids._write import COORDINATE_SYSTEMS, WriteOptions
+from . import _flags
+from ._console import DONE, FAILED, POOR, in_flags, say
+
+SUMMARY = "align a whole study, and write it as a BIDS data set"
+USAGE = "TABLE ROOT [options]"
+DESCRIPTION = """\
+Align each recording that TABLE lists, and write it into the BIDS data set ROOT. A recording that
+fails does not stop the rest. Run the same command again to carry on after a stop or a repair.
+
+TABLE is a CSV, TSV or XLSX file. Session and run are optional, and paths count from its folder:
+
+  subject,session,task,run,eeg,gaze
+  01,1,reading,1,eeg/s01.vhdr,gaze/s01.asc
+
+ROOT/derivatives/mne-gazesync/summary.html and summary.tsv list each verdict, the worst first."""
+EXAMPLES = """\
+example:
+  mne-gazesync bids study.csv bids --n-jobs 4 \\
+      --screen 1920x1080 --screen-size 0.53x0.30 --screen-distance 0.6"""
+
+_SHOWN = {
+    "drift_ppm": ("drift (ppm)", "+.1f"),
+    "error_sd_ms": ("error SD (ms)", ".2f"),
+    "n_pauses": ("pauses", "d"),
+    "data_loss": ("data loss", ".1%"),
+}
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    """Add the command's arguments."""
+    add = parser.add_argument
+    add("table", type=_flags.path, metavar="TABLE", help="the list of recordings")
+    add("root", type=_flags.path, metavar="ROOT", help="the data set; created if need be")
+    add("-j", "--n-jobs", type=int, metavar="N", help="recordings at once; -1 for one on each core")
+    add(
+        "--dask",
+        nargs="?",
+        const=True,
+        default=False,
+        metavar="ADDRESS",
+        help="run on the Dask scheduler at ADDRESS, or on a cluster on this machine",
+    )
+    add(
+        "--anonymize",
+        type=int,
+        metavar="DAYS",
+        help="move dates back by DAYS, and leave out names and the tracker's messages",
+    )
+    add("--overwrite", action="store_true", help="convert anew the recordings that exist")
+    _flags.add_screen(parser, "BIDS requires all three, unless the tracker's file has them.")
+    add(
+        "--coordinate-system",
+        choices=COORDINATE_SYSTEMS,
+        default=COORDINATE_SYSTEMS[0],
+        help="the last two, for head-mounted trackers, need no screen",
+    )
+    _flags.add_aligning(parser)
+    _flags.add_reading(parser)
+
+
+def run(arguments: argparse.Namespace) -> int:
+    """Convert, and print the summary."""
+    anonymize = None if arguments.anonymize is None else {"daysback": arguments.anonymize}
+    plan = make_plan(
+        arguments.root,
+        _flags.get_eeg_options(arguments),
+        _flags.get_gaze_options(arguments),
+        _flags.get_sync_options(arguments),
+        WriteOptions(_flags.get_screen(arguments), arguments.coordinate_system, None, anonymize),
+        arguments.overwrite,
+    )
+    rows = read_study(arguments.table)
+    summary = run_study(rows, plan, arguments.n_jobs, arguments.dask, show_progress=True)
+    _print(summary)
+    say(f"\n{count_verdicts(summary)}. See {arguments.root / REPORTS / 'summary.html'}")
+    verdicts = set(summary["verdict"])
+    return FAILED if "failed" in verdicts else POOR if "poor" in verdicts else DONE
+
+
+def _print(summary: pd.DataFrame) -> None:
+    width = max(len("recording"), *summary["recording"].map(len))
+    say(f"{'recording':{width}}  verdict  " + "  ".join(title for title, _ in _SHOWN.values()))
+    for row in summary.to_dict("records"):
+        numbers = (
+            ("" if pd.isna(row[name]) else format(row[name], style)).rjust(len(title))
+            for name, (title, style) in _SHOWN.items()
+        )
+        say(f"{row['recording']:{width}}  {row['verdict']:7}  " + "  ".join(numbers))
+        if row["reasons"]:
+            say(textwrap.indent(in_flags(row["reasons"]), "    "))
