@@ -21,7 +21,9 @@ from ._annotations import EYE_COLUMNS, Spellings
 from ._cells import MISSING, format_table
 from ._sidecars import mark_ours, write_json
 
-COLUMNS = dict(zip(SIGNALS, ("x_coordinate", "y_coordinate", "pupil_size", "openness"), strict=True))
+COLUMNS = dict(
+    zip(SIGNALS, ("x_coordinate", "y_coordinate", "pupil_size", "openness"), strict=True)
+)
 UNITS = {"px": "pixel", "rad": "rad", "m": "m", "au": "arbitrary"}
 _DESCRIPTIONS = {
     "xpos": "Horizontal gaze position, growing to the right.",
@@ -58,7 +60,9 @@ def find_eyes(info: mne.Info) -> list[Eye]:
     return [Eye(side, channels) for side, channels in sides.items() if channels]
 
 
-def write_samples(raw: mne.io.BaseRaw, eye: Eye, stem: Path, fields: Sidecar, ours: Sidecar) -> None:
+def write_samples(
+    raw: mne.io.BaseRaw, eye: Eye, stem: Path, fields: Sidecar, ours: Sidecar
+) -> None:
     """Write ``<stem>_physio.tsv.gz``, and its sidecar with the further ``fields``."""
     # The specification wants x and y even where only the pupil was recorded.
     signals = [s for s in SIGNALS if s in eye.channels or s in ("xpos", "ypos")]
@@ -70,7 +74,7 @@ def write_samples(raw: mne.io.BaseRaw, eye: Eye, stem: Path, fields: Sidecar, ou
         "Columns": ["timestamp", *(COLUMNS[signal] for signal in signals)],
         "timestamp": {
             "Description": "Seconds from the first sample of the recording that this goes with, "
-            "on that recording's clock. The gaze was aligned to it and interpolated to its samples.",
+            "on its clock. The gaze was aligned to it, and interpolated to its samples.",
             "Units": "s",
         },
         **{COLUMNS[signal]: _describe_column(raw.info, eye, signal) for signal in signals},

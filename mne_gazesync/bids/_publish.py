@@ -126,11 +126,11 @@ def _move_in(stage: Path, root: Path, stale: list[Path]) -> None:
 
 
 def _is_found_by(path: Path) -> bool:
-    return path.suffix in _HEADERS or path.name.startswith(("sub-", "ses-")) and path.is_dir()
+    return path.suffix in _HEADERS or (path.is_dir() and path.name != "derivatives")
 
 
 def _list_moves(source: Path, target: Path) -> Iterator[Move]:
-    """Move a whole folder where the data set lacks it: that is one step, which nothing can split."""
+    """Move a whole folder where the data set lacks it: nothing can split that one step."""
     for path in sorted(source.iterdir()):
         if path.is_dir() and (target / path.name).is_dir():
             yield from _list_moves(path, target / path.name)

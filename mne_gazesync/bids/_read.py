@@ -41,7 +41,9 @@ if TYPE_CHECKING:
 
 _UNITS = {written: unit for unit, written in UNITS.items()}
 _ENOUGH_TRIGGERS = 5  # to trust them over a StartTime
-_ONE_CLOCK = Record("timestamps", (Segment(np.r_[0, 1.0], np.r_[0, 1.0], -np.inf, np.inf),), 0, 0, 0)
+_ONE_CLOCK = Record(
+    "timestamps", (Segment(np.r_[0, 1.0], np.r_[0, 1.0], -np.inf, np.inf),), 0, 0, 0
+)
 
 
 @mne.verbose
@@ -96,7 +98,7 @@ def read_gaze_bids(
 
 
 def _find_physio(eeg: Path) -> Path | None:
-    """Find a ``physio`` file whose entities are the EEG's, or some of them as inheritance has it."""
+    """Find a ``physio`` file with the EEG's entities or, as inheritance has it, some of them."""
     entities = set(eeg.name.split("_")[:-1])
     found = [
         path
@@ -167,7 +169,9 @@ def _respell(annotations: mne.Annotations, spellings: Spellings) -> None:
     annotations.rename({cell: text for cell, text in spellings.items() if cell in present})
 
 
-def _add_channels(host: Host, path: Path, sidecar: Sidecar, screen: Screen | None) -> dict[str, int]:
+def _add_channels(
+    host: Host, path: Path, sidecar: Sidecar, screen: Screen | None
+) -> dict[str, int]:
     """Add an eye's channels, and give the place that each had among the channels."""
     raw, sfreq = host.raw, host.raw.info["sfreq"]
     table = read_samples(path, sidecar["Columns"])

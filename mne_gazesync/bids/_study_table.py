@@ -33,7 +33,7 @@ _REQUIRED = ("subject", "task", "eeg", "gaze")
 
 @dataclass(frozen=True)
 class Row:
-    """A recording. Its ``number`` is the spreadsheet's, and a ``fault`` keeps it from converting."""
+    """A recording. Its ``number`` is the spreadsheet's. One with a ``fault`` is not converted."""
 
     number: int
     entities: dict[str, str]

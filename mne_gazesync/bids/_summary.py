@@ -77,7 +77,7 @@ def count_verdicts(summary: pd.DataFrame) -> str:
 
 
 def stage_summary(summary: pd.DataFrame, stage: Path, plan: Plan) -> None:
-    """Write the table and the page. They hold no time of writing, so equal runs give equal files."""
+    """Write the table and the page. They hold no date, so equal runs give equal files."""
     folder = stage / REPORTS
     folder.mkdir(parents=True)
     if plan.is_anonymous:
@@ -115,9 +115,9 @@ def _make_page(summary: pd.DataFrame) -> str:
 {rows}
 </table></div>
 <ul>
-<li>Verdict: <em>good</em> is fit for fixation-related potentials; <em>fair</em> is uncertain by 4 to
-20 ms, or has a doubt; <em>poor</em> is in the data set, but uncertain by more or contradicted by the
-signals; <em>failed</em> was not written by this run.</li>
+<li>Verdict: <em>good</em> is fit for fixation-related potentials; <em>fair</em> is uncertain by
+4 to 20 ms, or has a doubt; <em>poor</em> is in the data set, but uncertain by more or contradicted
+by the signals; <em>failed</em> was not written by this run.</li>
 {legend}
 </ul>
 <footer>mne-gazesync {__version__}</footer>
@@ -136,7 +136,9 @@ def _make_row(row: dict[str, Any]) -> str:
             for name, (_, style, _) in MEASURES.items()
         ),
     ]
-    why = f'<tr><td class="why" colspan="{len(MEASURES) + 3}">{html.escape(row["reasons"])}</td></tr>'
+    why = (
+        f'<tr><td class="why" colspan="{len(MEASURES) + 3}">{html.escape(row["reasons"])}</td></tr>'
+    )
     return (
         f'<tbody class="{row["verdict"]}"><tr>{"".join(cells)}</tr>'
         f"{why if row['reasons'] else ''}</tbody>"

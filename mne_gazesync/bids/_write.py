@@ -37,6 +37,7 @@ if TYPE_CHECKING:
 
 COORDINATE_SYSTEMS = ("gaze-on-screen", "eye-in-head", "gaze-in-world")
 _ANONYMIZE = ("daysback", "keep_his", "keep_source", "keep_messages")
+_ELECTRODES = {"eeg": "eeg", "ecog": "ieeg", "seeg": "ieeg", "dbs": "ieeg"}
 
 
 @dataclass(frozen=True)
@@ -129,13 +130,12 @@ def complete_path(bids_path: "BIDSPath", raw: mne.io.BaseRaw) -> "BIDSPath":
     check_type("bids_path", bids_path, BIDSPath, "an mne_bids.BIDSPath")
     if absent := [key for key in ("root", "subject", "task") if not getattr(bids_path, key)]:
         raise ValueError(f"bids_path lacks {' and '.join(absent)}. Set it with bids_path.update.")
-    kinds = set(raw.get_channel_types())
-    if kinds & {"mag", "grad"}:
-        datatype = "meg"
-    elif bids_path.datatype or kinds & {"eeg", "ecog", "seeg", "dbs"}:
-        datatype = bids_path.datatype or ("ieeg" if kinds & {"ecog", "seeg", "dbs"} else "eeg")
-    else:
+    datatypes = _ELECTRODES | {"mag": "meg", "grad": "meg"}
+    held = {datatypes[kind] for kind in raw.get_channel_types() if kind in datatypes}
+    if not held:
         raise ValueError("The Raw has no EEG or MEG channels. Set them with raw.set_channel_types.")
+    # Only MEG's format holds MEG channels. Beside iEEG, scalp EEG is the lesser part.
+    datatype = "meg" if "meg" in held else bids_path.datatype or max(held)
     check_option("The datatype of bids_path", datatype, ("eeg", "meg", "ieeg"))
     plain = {"recording": None, "split": None, "suffix": None, "extension": None}
     return bids_path.copy().update(datatype=datatype, **plain)
@@ -160,6 +160,8 @@ def write_alone(raw: mne.io.BaseRaw, bids_path: "BIDSPath", options: WriteOption
     root, place, name = locate(written)
     stem = root / place / name
     _restore_onsets(Path(f"{stem}_events.tsv"), eeg.annotations)
+    for electrodes in stem.parent.glob("*_electrodes.tsv"):
+        _drop_unplaced(electrodes, eeg)
     sidecar = Path(f"{stem}_events.json")
     fields = json.loads(sidecar.read_bytes()) | {"TaskName": bids_path.task}
     if screen is not None:
@@ -251,6 +253,14 @@ def _restore_onsets(path: Path, annotations: mne.Annotations) -> None:
     rests = (row.partition("\t")[2] for row in rows)
     exact = [f"{t}\t{rest}" for t, rest in zip(annotations.onset.tolist(), rests, strict=True)]
     write_text(path, "\n".join([header, *exact, ""]))
+
+
+def _drop_unplaced(path: Path, eeg: mne.io.BaseRaw) -> None:
+    """Unlist EOG and other channels that have no position; mne-bids warns of them on reading."""
+    types = zip(eeg.ch_names, eeg.get_channel_types(), strict=True)
+    others = tuple(f"{name}\tn/a\t" for name, kind in types if kind not in _ELECTRODES)
+    lines = path.read_text(encoding="utf-8-sig").split("\n")
+    write_text(path, "\n".join(line for line in lines if not line.startswith(others)))
 
 
 def _write_eyes(

@@ -176,7 +176,10 @@ def _describe_sources(sources: Sequence[Source], start: float, most: int) -> Row
         yield "triggers", f"{source.name}: {len(times)}, from {times[0]:.2f} to {times[-1]:.2f} s"
         yield "", f"codes: {count_codes(codes, most)}"
         pairs = zip(codes[:4], times, strict=False)
-        yield "", "first: " + ", ".join(f"{code:.24}\xa0at\xa0{time:.3f}\xa0s" for code, time in pairs)
+        yield (
+            "",
+            "first: " + ", ".join(f"{code:.24}\xa0at\xa0{time:.3f}\xa0s" for code, time in pairs),
+        )
 
 
 def _some(items: Sequence[str], most: int = _MOST) -> str:

@@ -21,7 +21,7 @@ def session():
 
 @pytest.fixture(scope="session")
 def merged(session):
-    return add_gaze(session.raw, session.gaze)
+    return add_gaze(session.raw, session.gaze, verbose="error")
 
 
 @pytest.fixture

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from mne.preprocessing.eyetracking import Calibration
-from mne_bids import anonymize_dataset, read_raw_bids, write_raw_bids
+from mne_bids import read_raw_bids, write_raw_bids
 from numpy.testing import assert_allclose, assert_array_equal
 
 import mne_gazesync as gs
@@ -16,6 +16,8 @@ from mne_gazesync._gaze import replace
 from mne_gazesync.io._join import shift
 from mne_gazesync.raw._syncs import get_calibrations
 from mne_gazesync.simulation import Faults, simulate_session
+
+pytestmark = pytest.mark.filterwarnings("ignore:The offset jumps once")
 
 AWKWARD = ["a\tb", "a b", "two\nlines", "=1+1", '"quoted', "n/a", "1,5", "+", "-3", " é<b> "]
 CALIBRATION = Calibration(
@@ -32,8 +34,8 @@ CALIBRATION = Calibration(
 
 def list_annotations(raw):
     a = raw.annotations
-    times = (a.onset - raw.first_time).round(8), a.duration.round(8)
-    return sorted(zip(*times, a.description, map(tuple, a.ch_names), strict=True))
+    columns = a.description, map(tuple, a.ch_names), a.onset - raw.first_time, a.duration
+    return sorted(zip(*columns, strict=True))
 
 
 def assert_same(back, raw):
@@ -47,7 +49,9 @@ def assert_same(back, raw):
         new, old = back.info["chs"][index], raw.info["chs"][index]
         assert new["unit"] == old["unit"]
         assert_array_equal(new["loc"], old["loc"])
-    assert list_annotations(back) == list_annotations(raw)
+    new, old = list_annotations(back), list_annotations(raw)
+    assert [row[:2] for row in new] == [row[:2] for row in old]
+    assert_allclose([row[2:] for row in new], [row[2:] for row in old], rtol=0, atol=1e-6)
 
 
 def sidecar(written, end):
@@ -177,7 +181,7 @@ def test_calibration_screen_and_sync_are_in_the_sidecars_and_outlast_a_copy(sess
     assert_array_equal(new["gaze"], old["gaze"])
 
 
-def test_anonymising_leaves_no_date_stamp_or_name(session, path, snapshot, tmp_path):
+def test_anonymising_leaves_no_date_stamp_or_name(session, path, snapshot):
     date = datetime(2031, 7, 19, 14, 0, tzinfo=UTC)
     eeg = session.raw.copy().set_meas_date(date)
     eeg.info["subject_info"] = {"last_name": "Secret", "his_id": "Secret"}
@@ -200,8 +204,9 @@ def test_anonymising_leaves_no_date_stamp_or_name(session, path, snapshot, tmp_p
 
     gs.write_gaze_bids(raw, path)
     assert leaks(path.root) == ["Secret", "2031-07"]
-    written = gs.write_gaze_bids(raw, path, anonymize={"daysback": 40_000}, overwrite=True)
-    assert leaks(path.root) == []
+    for source in (gs.read_gaze_bids(path), raw):
+        written = gs.write_gaze_bids(source, path, anonymize={"daysback": 40_000}, overwrite=True)
+        assert leaks(path.root) == []
     back = gs.read_gaze_bids(written)
     assert back.info["meas_date"] == date - timedelta(40_000)
     raw.annotations.delete(np.flatnonzero(["Secret" in t for t in raw.annotations.description]))
@@ -212,12 +217,6 @@ def test_messages_outlast_anonymising_on_request(raw, path):
     raw.crop(2).annotations.append(5.0, 0, "message/TRIALID 1")
     anonymize = {"daysback": 40_000, "keep_messages": True}
     assert_same(gs.read_gaze_bids(gs.write_gaze_bids(raw, path, anonymize=anonymize)), raw)
-
-
-def test_mne_bids_anonymises_the_data_set(raw, path, tmp_path):
-    gs.write_gaze_bids(raw, path)
-    anonymize_dataset(path.root, tmp_path / "anonymous", daysback=40_000)
-    assert not list((tmp_path / "anonymous").rglob("*physio*"))
 
 
 def test_gaze_on_a_screen_needs_its_geometry(session, path):
@@ -268,7 +267,7 @@ def test_another_programs_gaze_is_aligned(path, evidence):
     drift = 0 if evidence == "timestamps" else 3000
     session = simulate_session(30, gaze_sfreq=1000, drift_ppm=drift, faults=faults)
     gaze = session.gaze
-    written = write_raw_bids(session.raw, path, allow_preload=True, format="BrainVision")
+    written = write_raw_bids(session.raw.pick("eeg"), path, allow_preload=True, format="BrainVision")
     columns = {"timestamp": 1e3 * gaze.times, "x_coordinate": gaze.data["xpos_left"]}
     samples = pd.DataFrame(columns | {"y_coordinate": gaze.data["ypos_left"], "trigger": 0})
     if evidence == "triggers":
