@@ -4,6 +4,7 @@ import json
 import re
 from collections.abc import Collection, Iterable, Mapping
 from itertools import count
+from typing import Any
 
 import mne
 import numpy as np
@@ -17,7 +18,7 @@ from ._cells import MISSING, as_cell
 # What a description was written as, and what it is. None marks a row that the Raw did not have.
 Spellings = dict[str, str | None]
 
-EYE_COLUMNS = {
+EYE_COLUMNS: dict[str, dict[str, Any]] = {
     "onset": {"Description": "Seconds from the first sample, as in timestamp.", "Units": "s"},
     "duration": {"Description": "How long the event lasted.", "Units": "s"},
     "trial_type": {

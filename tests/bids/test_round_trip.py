@@ -267,7 +267,9 @@ def test_another_programs_gaze_is_aligned(path, evidence):
     drift = 0 if evidence == "timestamps" else 3000
     session = simulate_session(30, gaze_sfreq=1000, drift_ppm=drift, faults=faults)
     gaze = session.gaze
-    written = write_raw_bids(session.raw.pick("eeg"), path, allow_preload=True, format="BrainVision")
+    written = write_raw_bids(
+        session.raw.pick("eeg"), path, allow_preload=True, format="BrainVision"
+    )
     columns = {"timestamp": 1e3 * gaze.times, "x_coordinate": gaze.data["xpos_left"]}
     samples = pd.DataFrame(columns | {"y_coordinate": gaze.data["ypos_left"], "trigger": 0})
     if evidence == "triggers":

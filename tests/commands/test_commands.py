@@ -95,8 +95,8 @@ def test_any_table_is_read_by_its_columns(run, files, session):
 
 
 @pytest.mark.usefixtures("no_report")
-def test_an_xdf_file_is_both_inputs(run, session):
-    write_xdf(simulate_session(20), "both.xdf")
+def test_an_xdf_file_is_both_inputs(run):
+    write_xdf("both.xdf", simulate_session(20))
     assert run("sync", "both.xdf", "both.xdf", "-o", "out")[0] == 0
     output = run("info", "both.xdf")[1]
     assert all(word in output for word in ("stream", ": EEG", ": eye tracking (xdf)"))
@@ -143,7 +143,9 @@ def test_errors_are_a_message_and_a_status(run, files):
 
 def test_advice_names_flags_and_not_parameters():
     advice = "Use method='eog', or pattern= or stim_channel=. Pass overwrite=True."
-    assert in_flags(advice) == "Use --method 'eog', or --pattern or --stim-channel. Pass --overwrite."
+    assert (
+        in_flags(advice) == "Use --method 'eog', or --pattern or --stim-channel. Pass --overwrite."
+    )
 
 
 def test_brainvision_keeps_nan_codes_and_annotations(session, tmp_path):
