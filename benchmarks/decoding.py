@@ -1,8 +1,7 @@
-"""Measure the decoders on simulated EEG: ``python benchmarks/decoding.py``."""
+"""Measure the decoders on simulated EEG."""
 
 import time
 
-import mne
 import numpy as np
 import pandas as pd
 
@@ -57,9 +56,3 @@ def measure_frp() -> pd.DataFrame:
         table = table.query("contrast == 'target vs rest'").pivot_table("auc", "scheme", "channels")
         tables.append(table.assign(shuffled=shuffled, **{"CPU s": time.process_time() - start}))
     return pd.concat(tables).reset_index()
-
-
-if __name__ == "__main__":
-    mne.set_log_level("warning")
-    for result in (measure_ssvep(), measure_frp()):
-        print(result.to_string(index=False, float_format="%.2f"), end="\n\n")

@@ -1,9 +1,5 @@
-"""Time deconvolve against mne.stats.linear_regression_raw.
+"""Time deconvolve against mne.stats.linear_regression_raw."""
 
-Run as ``python benchmarks/deconvolution.py [minutes]``.
-"""
-
-import sys
 import time
 
 import mne
@@ -13,8 +9,8 @@ import mne_gazesync as gs
 from mne_gazesync.simulation import simulate_session
 
 
-def measure(minutes: float) -> tuple[float, float, float]:
-    """Give our CPU seconds, MNE's, and the largest difference between the fits in volts.
+def measure(minutes: float) -> tuple[float, float]:
+    """Give our seconds and MNE's, and check that the two fits are the same.
 
     Both fit 64 channels at 500 Hz from -0.2 to 0.8 s: the response to fixations, its slope over
     their horizontal position, and the response to the trials' triggers. Our time includes
@@ -38,21 +34,17 @@ def measure(minutes: float) -> tuple[float, float, float]:
     formulas = {"fixation": "1 + I(x / 1e3)", "trigger": "1"}
     gs.deconvolve(raw, formulas, 0, 0, picks=[0])  # so that imports are not timed
 
-    start = time.process_time()
+    start = time.perf_counter()
     model = gs.deconvolve(raw, formulas, -0.2, 0.8, reject_by_annotation=False)
-    middle = time.process_time()
+    middle = time.perf_counter()
     theirs = mne.stats.linear_regression_raw(
         raw, events, {"fixation": 1, "trigger": 2}, -0.2, 0.8, covariates={"x": x}
     )
-    end = time.process_time()
+    end = time.perf_counter()
 
     ours = [*model.coefficients("fixation"), *model.coefficients("trigger")]
     pairs = zip(ours, ("fixation", "x", "trigger"), strict=True)
     difference = max(abs(evoked.data - theirs[name].data).max() for evoked, name in pairs)
-    return middle - start, end - middle, float(difference)
-
-
-if __name__ == "__main__":
-    ours, theirs, difference = measure(float(sys.argv[1]) if len(sys.argv) > 1 else 20)
-    print(f"deconvolve {ours:.2f} s, MNE {theirs:.2f} s: {theirs / ours:.1f} times as fast")
-    print(f"largest difference {difference:.1e} V")
+    if difference > 1e-12:
+        raise RuntimeError(f"The fits differ by {difference:.1e} V.")
+    return middle - start, end - middle

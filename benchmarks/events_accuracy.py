@@ -1,16 +1,12 @@
 """How well ``find_eye_events`` agrees with human coders, and with EyeLink's own events.
 
-    python benchmarks/events_accuracy.py PUBLIC_DATA_FOLDER
-
 The coders are MN and RA of the Lund 2013 set (Larsson et al. 2013; Andersson et al. 2017). The
 default method's constants were chosen on that set's image-viewing recordings.
 """
 
-import argparse
 from collections.abc import Iterable
 from pathlib import Path
 
-import mne
 import numpy as np
 import pandas as pd
 from scipy.io import loadmat
@@ -30,8 +26,8 @@ Comparison = tuple[np.ndarray, np.ndarray, np.ndarray]
 def measure_accuracy(folder: Path) -> pd.DataFrame:
     """Give a row of agreement for each reference, detector and rate.
 
-    ``kappa`` is Cohen's, on whether each sample lies in a saccade. ``onset_f1`` counts the
-    fixation onsets (ends of saccades) that pair, one to one, within 10 ms, and ``onset_lag_ms`` is
+    The kappa is Cohen's, on whether each sample lies in a saccade. Onset F1 counts the
+    fixation onsets (ends of saccades) that pair, one to one, within 10 ms, and the lag is
     the median of how late the paired ones are. Thinned data are judged at the full rate.
     """
     lund = [_read_lund(file) for file in sorted(Path(folder).glob("lund2013/*_MN.mat"))]
@@ -56,7 +52,7 @@ def measure_accuracy(folder: Path) -> pd.DataFrame:
             for eye in gaze.events["eye"].unique()
         )
         rows.append(("EyeLink", "auto", _name(rate), *_score(pairs)))
-    columns = ["kappa", "onset_f1", "onset_recall", "onset_lag_ms", "n_onsets"]
+    columns = ["kappa", "onset F1", "recall", "lag, ms", "onsets"]
     return pd.DataFrame(rows, columns=["reference", "detector", "rate", *columns])
 
 
@@ -126,10 +122,3 @@ def _score(comparisons: Iterable[Comparison]) -> tuple[float, float, float, floa
     kappa = (shares.trace() - by_chance) / (1 - by_chance)
     lag = 1e3 * np.median(lags) if lags else np.nan
     return kappa, 2 * len(lags) / (n_found + n_true), len(lags) / n_true, lag, n_true
-
-
-if __name__ == "__main__":
-    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    parser.add_argument("folder", type=Path, help="the folder of public recordings")
-    mne.set_log_level("error")
-    print(measure_accuracy(parser.parse_args().folder).round(3).to_string(index=False))

@@ -132,6 +132,8 @@ def _check_support(trains: Trains, model: Model, marks: Marks, timing: Timing) -
     detail = f"The best match pairs {pairs.size} of the {min(overlap)} that it could."
     if covered < 0.5 * min(overlap) or pairs.size < timing.fewest:
         raise Refusal("chance", detail)
+    if model.fit.sd > timing.max_jitter:
+        raise Refusal("chance", f"The best match scatters by {1e3 * model.fit.sd:.0f} ms.")
     if model.fit.dof > 0:
         share = min(pairs.size / min(overlap), 0.99)
         errors = trains.eeg[pairs.eeg] - model.expect(times, model.segments)

@@ -111,7 +111,7 @@ class _Line(NamedTuple):
         return gaze + self.offset + self.drift.slope * (gaze - self.centre)
 
 
-def _fit_line(trains: Trains, pairs: Pairs, prior: Drift, jitter: float, floor: float) -> _Line:
+def _fit_line(trains: Trains, pairs: Pairs, prior: Drift, jitter: float, timing: Timing) -> _Line:
     times, offsets = trains.gaze[pairs.gaze], trains.offsets(pairs)
     centre, offset = times.mean(), offsets.mean()
     lags = times - centre
@@ -120,7 +120,8 @@ def _fit_line(trains: Trains, pairs: Pairs, prior: Drift, jitter: float, floor: 
     tilt = lags @ rest / precision
     rest -= tilt * lags
     # The seed's jitter counts as three pairs, so that a few lucky ones narrow nothing.
-    sd = max(np.sqrt((rest @ rest + 3 * jitter**2) / (pairs.size + 1)), floor)
+    sd = np.sqrt((rest @ rest + 3 * jitter**2) / (pairs.size + 1))
+    sd = min(max(sd, timing.jitters[0], timing.tick / 2), timing.max_jitter)
     return _Line(centre, offset, Drift(prior.slope + tilt, sd / np.sqrt(precision)), sd)
 
 
@@ -128,7 +129,7 @@ def grow(trains: Trains, seed: Seed, region: Region, drift: Drift, timing: Timin
     """Extend a seed in both directions for as long as the evidence rises."""
 
     def fit(pairs: Pairs) -> _Line:
-        return _fit_line(trains, pairs, drift, seed.jitter, max(timing.jitters[0], timing.tick / 2))
+        return _fit_line(trains, pairs, drift, seed.jitter, timing)
 
     line = fit(seed.pairs)
     found, weights = [seed.pairs], [_weigh(trains, seed.pairs, line, line.sd)]

@@ -20,6 +20,11 @@ class Timing:
     fewest: int = 2  # pairs that an alignment needs
     physiological: bool = False  # the events' own lag varies: no wander, drift only if evident
 
+    @property
+    def max_jitter(self) -> float:
+        """With more scatter than this, unrelated events would match as well."""
+        return 2 * self.jitters[-1] + self.tick / 2
+
 
 class Pairs(NamedTuple):
     """Indices of matched events, in the order of the tracker's."""

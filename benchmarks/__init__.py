@@ -1,0 +1,1 @@
+"""Speed, memory and accuracy. Run them all with ``python -m benchmarks``."""
