@@ -60,4 +60,4 @@ def with_sfreq(info: mne.Info, sfreq: float) -> mne.Info:
 
 def get_event_sfreq(epochs: mne.BaseEpochs) -> float:
     """Give the rate at which ``epochs.events`` count, which decimating does not change."""
-    return float(epochs._raw_sfreq)
+    return float(np.ravel(epochs._raw_sfreq)[0])  # an array, once read from a file

@@ -66,6 +66,7 @@ def _usable(times: Floats, codes: Ints) -> Ints:
 
 
 def _tabulate(match: Match, eeg: Side, gaze: Side, in_eeg: Ints, in_gaze: Ints) -> pd.DataFrame:
+    fitted = np.isin(match.pairs.gaze, match.model.pairs.gaze)
     errors = match.model.expect(gaze.times[in_gaze], match.pair_segments) - eeg.times[in_eeg]
     tables = [
         pd.DataFrame(
@@ -73,7 +74,9 @@ def _tabulate(match: Match, eeg: Side, gaze: Side, in_eeg: Ints, in_gaze: Ints) 
                 "gaze_time": gaze.times[in_gaze],
                 "eeg_time": eeg.times[in_eeg],
                 "code": gaze.codes[in_gaze],
-                "status": np.where(np.abs(errors) > match.model.tolerance, "outlier", "matched"),
+                "status": np.where(
+                    fitted | (np.abs(errors) <= match.model.tolerance), "matched", "outlier"
+                ),
                 "segment": match.pair_segments,
                 "error": errors,
             }

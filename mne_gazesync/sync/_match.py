@@ -24,7 +24,6 @@ class Match:
 
     pairs: Pairs  # outliers too
     pair_segments: Ints
-    used: Bools
     model: Model
     segments: list[Segment]
     unlocated_breaks: int
@@ -52,8 +51,7 @@ def match_trains(trains: Trains, marks: Marks, gaps: Floats, timing: Timing) -> 
     _check_codes(trains, model)
     segments, unlocated = place_segments(trains, model, marks, gaps)
     pairs, pair_segments = _pair_all(trains, model, segments)
-    used = np.isin(pairs.gaze, model.pairs.gaze)
-    return Match(pairs, pair_segments, used, model, segments, unlocated)
+    return Match(pairs, pair_segments, model, segments, unlocated)
 
 
 def _two_points(trains: Trains, marks: Marks, timing: Timing) -> Pairs:
