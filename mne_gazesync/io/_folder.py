@@ -29,7 +29,8 @@ def search_folder(folder: Path, format: str, options: Options) -> tuple[list[Sou
             return _choose(folder, found, options.recording)
         level = [entry for entry in entries if entry.is_dir() and entry.name[0] != "."]
     raise ValueError(
-        f"{folder} holds no eye-tracking export, down to {_DEPTH - 1} folders below it. {' '.join(problems[:3])} {SUPPORTED}"
+        f"{folder} holds no eye-tracking export, down to {_DEPTH - 1} folders below it. "
+        f"{' '.join(problems[:3])} {SUPPORTED}"
     )
 
 
