@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING as _TYPE_CHECKING
 from ._gaze import Gaze
 from ._screen import Screen
 from ._version import __version__
-from .bids import *  # noqa: F403
+from .bids import convert_study, read_gaze_bids, write_gaze_bids
 from .events import find_eye_events
 from .frp import (
     Deconvolution,
@@ -47,6 +47,7 @@ __all__ = [
     "annotate_eye_events",
     "as_gaze_raw",
     "compare_setups",
+    "convert_study",
     "deconvolve",
     "find_eye_events",
     "find_ocular_components",
@@ -55,9 +56,11 @@ __all__ = [
     "make_ica_training_raw",
     "plot_sync",
     "read_gaze",
+    "read_gaze_bids",
     "read_raw_xdf",
     "read_sync",
     "synchronize",
+    "write_gaze_bids",
 ]
 
 

@@ -28,23 +28,21 @@ def nearest(ordered: Floats, values: Floats) -> Ints:
     return np.where(values - ordered[before] <= ordered[after] - values, before, after)
 
 
-def sample_period(times: Floats) -> float:
+def sample_period(times: Floats, holes: Ints | None = None) -> float:
     """Measure the mean interval between samples, leaving out holes."""
-    steps = np.diff(times)
-    if not len(steps):
+    if len(times) < 2:
         return np.nan
     # A mean, since rounded stamps (16, 17, 17 ms) and bursts of stamps bias the median.
-    usual = steps[steps < 1.75 * _usual_step(steps)]
-    return float(usual.mean())
+    holes = find_holes(times) if holes is None else holes
+    recorded = times[-1] - times[0] - (times[holes + 1] - times[holes]).sum()
+    return float(recorded / (len(times) - 1 - len(holes)))
 
 
 def find_holes(times: Floats) -> Ints:
     """Give the index of each sample after which samples are missing."""
     steps = np.diff(times)
-    return np.flatnonzero(steps >= 1.75 * _usual_step(steps)) if len(steps) else np.empty(0, int)
-
-
-def _usual_step(steps: Floats) -> float:
-    """Give a long but ordinary step, so that uneven stamps do not count as holes."""
+    if not len(steps):
+        return np.empty(0, int)
     some = steps if len(steps) <= 100_000 else steps[np.arange(100_000) * 7919 % len(steps)]
-    return float(np.quantile(some, 0.75, method="lower"))
+    # A long but ordinary step, so that uneven stamps do not count as holes.
+    return np.flatnonzero(steps >= 1.75 * np.quantile(some, 0.75, method="lower"))

@@ -123,7 +123,7 @@ class Gaze:
     @cached_property
     def sfreq(self) -> float:
         """The sampling rate in Hz, measured from the stamps. NaN with fewer than two samples."""
-        return 1 / sample_period(self.times)
+        return 1 / sample_period(self.times, np.searchsorted(self.times, self.gaps[:, 0]))
 
     @cached_property
     def gaps(self) -> Floats:

@@ -17,9 +17,9 @@ from ..sync._recordings import Options, Second
 from ..sync._sync import unwrap
 from ..sync._synchronize import align
 from ..sync._traces import Derivation
-from ._annotations import EventOptions
+from ._annotations import EventOptions, list_annotations
 from ._from_gaze import resample_eeg
-from ._merge import Host, check_room, list_all_annotations, merge
+from ._merge import Host, check_room, merge
 from ._mixin import attach_mixin, warn_of_projectors
 from ._syncs import adopt, get_records, set_records
 
@@ -109,7 +109,7 @@ def add_gaze(
         loading = pool.submit(Host, raw)
         second = Second.read(gaze, screen)
         check_room(raw, second, annotate)
-        table = list_all_annotations(second, annotate)
+        table = list_annotations(second, annotate)
         host = loading.result()
     record = (
         unwrap(align(host.raw, second, options)) if sync is None else adopt(sync, host.raw, second)

@@ -9,6 +9,7 @@ from .._checks import check_raw
 from .._labels import EVENT_KIND, GAP, OFFSCREEN, UNKNOWN
 from .._screen import Screen
 from ..io import read_gaze
+from ..sync._recordings import Second
 from ._annotations import EventOptions, add_annotations, list_annotations
 from ._merge import Host
 from ._mixin import attach_mixin
@@ -52,7 +53,7 @@ def annotate_eye_events(
     host = Host(raw)
     raw = host.raw
     gaze = read_gaze(raw, screen=screen)
-    table = list_annotations(gaze, options)
+    table = list_annotations(Second(gaze), options)
     old = raw.annotations
     if {GAP, UNKNOWN} & set(old.description):  # add_gaze knew which loss was which
         table = table[table["description"] != GAP]

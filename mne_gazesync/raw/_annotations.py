@@ -19,12 +19,12 @@ from ..events._loss import (
     Loss,
     find_blinks,
     find_gaps,
-    find_loss,
     find_offscreen,
     flag_cut_fixations,
 )
 from ..events._spans import overlaps, unite
 from ..sync._record import Record
+from ..sync._recordings import Second
 from ..sync._segments import eeg_bounds
 
 _COLUMNS = ["onset", "duration", "description", "eye"]
@@ -59,12 +59,13 @@ class EventOptions:
             raise ValueError(f"The kind of an event must be one of {EVENT_KINDS}; got {unknown}.")
 
 
-def list_annotations(gaze: Gaze, options: EventOptions) -> pd.DataFrame:
-    """Give what is to be annotated, on the tracker's clock."""
-    tables = []
-    loss = find_loss(gaze) if len(gaze.times) > 1 and gaze.data else None
+def list_annotations(second: Second, options: EventOptions) -> pd.DataFrame:
+    """Give a tracker's events and gaps, on its own clock."""
+    gaze, loss = second.gaze, second.loss
+    if gaze is None:
+        return stack([pd.DataFrame()])
     gaps = find_gaps(gaze, loss) if loss else pd.DataFrame({"onset": [], "duration": []})
-    tables.append(gaps.assign(description=GAP))
+    tables = [gaps.assign(description=GAP)]
     if options.events is not None:
         events = _choose_events(gaze, loss, gaps, options.events)
         if "onset_recorded" in events:

@@ -8,7 +8,7 @@ from typing import Any
 import mne
 import numpy as np
 
-from .._arrays import Floats, Ints, find_holes
+from .._arrays import Floats, Ints
 from .._channels import find_eye_channels, make_eye_info
 from .._gaze import Gaze
 from .._labels import find_boundaries
@@ -30,7 +30,7 @@ def gaze_channels(gaze: Gaze, sfreq: float) -> Channels:
     info, factors = make_eye_info(gaze.ch_names, sfreq, gaze.unit, gaze.pupil_unit, gaze.screen)
 
     def fill(at: Floats, out: Floats) -> None:
-        cuts = np.union1d(find_holes(gaze.times) + 1, np.searchsorted(gaze.times, gaze.breaks))
+        cuts = np.unique(np.searchsorted(gaze.times, np.r_[gaze.gaps[:, 1], gaze.breaks]))
         cuts = cuts[(cuts > 0) & (cuts < len(gaze.times))]
         interpolate_gaze(
             gaze.times, list(gaze.data.values()), cuts, gaze.sfreq / sfreq, at, list(out)

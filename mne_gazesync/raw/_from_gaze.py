@@ -52,14 +52,15 @@ def shift_only(raw: mne.io.BaseRaw, origin: float) -> Record:
 
 def gaze_to_raw(gaze: Gaze) -> mne.io.BaseRaw:
     """Put a tracker's recording on an even grid at its own rate."""
-    grid, sfreq = make_grid(Second(gaze))
+    second = Second(gaze)
+    grid, sfreq = make_grid(second)
     info, _ = make_eye_info(gaze.ch_names, sfreq, gaze.unit, gaze.pupil_unit, gaze.screen)
     samples = np.empty((len(gaze.data), len(grid)))
     gaze_channels(gaze, sfreq).fill(grid, samples)
     raw = mne.io.RawArray(samples, info, verbose="error")
     options = EventOptions(events="tracker" if len(gaze.events) else None)
     tables = [
-        list_annotations(gaze, options),
+        list_annotations(second, options),
         list_messages(gaze.messages, 0.0),
         gaze.triggers.rename(columns={"code": "description"}),
     ]

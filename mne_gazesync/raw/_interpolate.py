@@ -1,13 +1,14 @@
 """Reading signals at other times, without aliasing and without bridging what was lost."""
 
 from collections.abc import Callable, Sequence
+from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 from scipy import signal, sparse
 
 from .._arrays import Floats, Ints, find_runs
 
-_CHUNK = 1 << 15  # samples, so that the work stays in the processor's cache
+_CHUNK = 1 << 16  # samples, so that the work stays in the processor's cache
 _SNAP = 1e-3  # of a sample: closer than this to one, its neighbour does not count
 _HALF_WIDTH, _KAISER_BETA = 16, 6.0  # samples of the slower rate; 60 dB down in the stop band
 _CUTOFF = 0.44  # of the slower rate, so that the stop band begins at its Nyquist frequency
@@ -31,12 +32,18 @@ def interpolate_gaze(
         channels = [_low_pass(values, cuts, ratio) for values in channels]
     joined = np.ones(len(times), bool)  # to the next sample
     joined[cuts - 1] = joined[-1] = False
-    for start in range(0, len(at), _CHUNK):
+
+    def fill(start: int) -> None:
         chunk = slice(start, start + _CHUNK)
         before, after, weights = _locate(times, joined, at[chunk])
         for values, row in zip(channels, out, strict=True):
-            first = values.take(before)
-            row[chunk] = first + weights * (values.take(after) - first)
+            first, rise = values.take(before), values.take(after)
+            rise -= first
+            rise *= weights
+            np.add(first, rise, out=row[chunk])
+
+    with ThreadPoolExecutor(2) as pool:  # more would only wait for memory
+        list(pool.map(fill, range(0, len(at), _CHUNK)))
 
 
 def _locate(times: Floats, joined: np.ndarray, at: Floats) -> tuple[Ints, Ints, Floats]:
@@ -86,7 +93,7 @@ def interpolate_band_limited(
     kernels = _tabulate_kernels(offsets, half, cutoff / stretch)
     out[:] = np.nan
     known = np.flatnonzero((places >= -0.5) & (places < edges[-1] - 0.5))
-    for rows in np.array_split(known, len(known) * half // (8 * _CHUNK) + 1) if len(known) else ():
+    for rows in np.array_split(known, len(known) * half // (4 * _CHUNK) + 1) if len(known) else ():
         here = places[rows]
         below = np.floor(here).astype(int)
         piece = np.searchsorted(edges, here + 0.5, "right")

@@ -17,7 +17,6 @@ from ..sync._segments import map_to_gaze
 from ._annotations import (
     EventOptions,
     add_annotations,
-    list_annotations,
     list_messages,
     list_uncovered,
     mark_blinks,
@@ -72,11 +71,6 @@ def check_room(raw: mne.io.BaseRaw, second: Second, options: EventOptions) -> No
             f"The Raw already has annotations called {clashes}, which would pass for eye events. "
             "Rename them with raw.annotations.rename, or pass events=None."
         )
-
-
-def list_all_annotations(second: Second, options: EventOptions) -> pd.DataFrame:
-    """Give the second recording's events and gaps, on its own clock."""
-    return list_annotations(second.gaze, options) if second.gaze else stack([pd.DataFrame()])
 
 
 def merge(

@@ -16,7 +16,7 @@ from .._checks import check_option, check_type
 from .._gaze import Gaze
 from .._labels import find_boundaries
 from .._screen import Screen
-from ..events._loss import find_blinks
+from ..events._loss import Loss, find_blinks, find_loss
 from ..io import read_gaze
 from ..io._coordinates import apply_screen
 from ._blinks import LANDMARKS
@@ -110,14 +110,20 @@ class Second:
         return gaze_trace(self.gaze) if self.gaze else None
 
     @cached_property
+    def loss(self) -> Loss | None:
+        """Where its samples lack the eyes; None if it has no such samples."""
+        gaze = self.gaze
+        return find_loss(gaze) if gaze and gaze.data and len(gaze.times) > 1 else None
+
+    @cached_property
     def blinks(self) -> pd.DataFrame:
         """Its blinks, from the samples where those show any, else from the tracker's events."""
         if self.gaze is None:
             return pd.DataFrame({"onset": [], "closure": []})
-        if len(self.gaze.times) > 1 and len(found := find_blinks(self.gaze)):
+        if self.loss and len(found := find_blinks(self.gaze, self.loss)):
             return found
         logged = self.gaze.events[self.gaze.events["kind"] == "blink"]
-        return logged.assign(closure=logged["onset"] + logged["duration"] / 2)
+        return logged.assign(closure=logged["onset"] + logged["duration"] / 3)
 
 
 def eeg_side(raw: mne.io.BaseRaw) -> Side:

@@ -63,7 +63,10 @@ def _map(maps: list[Callable[[Floats], Floats]], bounds: Floats, times: Floats) 
 def _follow(at: Floats | float, knots: Floats, values: Floats) -> Floats:
     rate = (values[-1] - values[0]) / (knots[-1] - knots[0])
     if len(knots) == 2:
-        return np.asarray(values[0] + rate * (at - knots[0]))
+        mapped = np.asarray(at - knots[0])
+        mapped *= rate  # in place, since these are often millions
+        mapped += values[0]
+        return mapped
     return np.interp(at, knots, values) + rate * (at - np.clip(at, knots[0], knots[-1]))
 
 

@@ -1,6 +1,7 @@
 """Aligning two recordings by the best evidence that they hold."""
 
 from collections.abc import Mapping
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 from typing import Any
 
@@ -107,8 +108,10 @@ def align(raw: mne.io.BaseRaw, second: Second, options: Options) -> Sync:
     elif options.latency:
         record = record.with_latency(float(options.latency))
     if options.check:
-        blinks = check_blinks(raw, second, options, record) or record.blinks
-        record = replace(record, eog=check_eog(raw, second, options, record), blinks=blinks)
+        with ThreadPoolExecutor(1) as pool:
+            blinks = pool.submit(check_blinks, raw, second, options, record)
+            eog = check_eog(raw, second, options, record)
+        record = replace(record, eog=eog, blinks=blinks.result() or record.blinks)
         record = record.noting(*doubt_signals(record))
     return announce(record)
 
