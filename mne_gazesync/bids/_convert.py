@@ -2,6 +2,7 @@
 
 import hashlib
 import json
+import re
 import shutil
 import threading
 import warnings
@@ -23,6 +24,7 @@ from ._write import WriteOptions, complete_path, locate, write_alone
 
 REPORTS = Path("derivatives", "mne-gazesync")
 _RECEIPT_VERSION = 1
+_CUT_OFF = re.compile("Omitted .* outside data range|does not match the file size")
 # Warnings and MNE's log level belong to the process, which a cluster's threads share.
 _ONE_AT_A_TIME = threading.Lock()
 
@@ -82,10 +84,11 @@ def _convert(row: Row, plan: Plan, stage: Path, caught: list[warnings.WarningMes
     eeg = read_eeg(row.eeg, plan.eeg_options)
     gaze = read_tracker([row.gaze], plan.gaze_options | {"screen": plan.write.screen})
     raw = add_gaze(eeg, gaze, **plan.sync_options)
+    doubts = [*_doubt_length(caught), *gaze.notes]
     del eeg, gaze
     bids_path = complete_path(BIDSPath(root=stage, **row.entities), raw)
     _, place, name = locate(write_alone(raw, bids_path, plan.write))
-    outcome = _measure(raw, [str(warning.message) for warning in caught])
+    outcome = _measure(raw, doubts, [str(warning.message) for warning in caught])
     (stage / receipt).parent.mkdir(parents=True)
     files = [path.relative_to(stage).as_posix() for path in find_own_files(stage / place, name)]
     content = {
@@ -134,7 +137,13 @@ def _resume(root: Path, receipt: Path, name: str, fingerprint: str) -> Outcome |
     )
 
 
-def _measure(raw: mne.io.BaseRaw, warned: list[str]) -> Outcome:
+def _doubt_length(caught: list[warnings.WarningMessage]) -> list[str]:
+    """MNE reads what there is of a file that was cut off, and only warns."""
+    is_cut = any(_CUT_OFF.search(str(warning.message)) for warning in caught)
+    return ["The EEG's file seems to be cut off."] * is_cut
+
+
+def _measure(raw: mne.io.BaseRaw, doubts: list[str], warned: list[str]) -> Outcome:
     record = get_records(raw)[-1]
     quality = assess(record)
     numbers = {
@@ -147,14 +156,14 @@ def _measure(raw: mne.io.BaseRaw, warned: list[str]) -> Outcome:
         "data_loss": measure_loss(raw),
         "duration_s": raw.n_times / raw.info["sfreq"],
     }
-    doubts = [text for text in dict.fromkeys(warned) if text not in quality.reasons]
+    others = [text for text in dict.fromkeys(doubts + warned) if text not in quality.reasons]
     measures = {
-        "verdict": quality.verdict,
+        "verdict": "fair" if doubts and quality.verdict == "good" else quality.verdict,
         "method": record.method,
         "n_pairs": quality.n_pairs,
         "n_pauses": len(record.segments) - 1,
-        "n_warnings": len(doubts),
+        "n_warnings": len(others),
         **{name: round(float(value), 4) + 0.0 for name, value in numbers.items()},
     }
     reasons = [] if quality.verdict == "good" else quality.reasons
-    return Outcome(measures, (*reasons, *doubts))
+    return Outcome(measures, (*reasons, *others))

@@ -116,9 +116,10 @@ def _format_samples(raw: mne.io.BaseRaw, eye: Eye, signals: list[str]) -> Iterat
         yield sink.getvalue().to_pybytes().replace(b"nan", MISSING.encode())
 
 
-def write_events(table: pd.DataFrame, spellings: Spellings, stem: Path) -> None:
+def write_events(table: pd.DataFrame, spellings: Spellings, stem: Path, task: str) -> None:
     """Write ``<stem>_physioevents.tsv.gz`` and its sidecar."""
     sidecar = {
+        "TaskName": task,
         "Description": "Eye events, gaps and the tracker's messages.",
         "Columns": list(EYE_COLUMNS),
         "OnsetSource": "timestamp",

@@ -98,6 +98,8 @@ def describe_error(error: BaseException) -> str:
         return f"There is not enough memory. {error}".strip()
     if isinstance(error, OSError) and error.strerror:
         return f"{error.strerror}: {error.filename}." if error.filename else f"{error.strerror}."
+    if isinstance(error, OSError) and "requested and" in str(error):  # NumPy's words
+        return f"A file could be written only in part ({error}). Is the disk full?"
     if isinstance(error, _EXPECTED) and str(error):
         return str(error)
     return f"{type(error).__name__}: {error}"

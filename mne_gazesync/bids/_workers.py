@@ -1,9 +1,11 @@
 """Running a study's rows here, in processes or on a cluster. Outcomes come in the rows' order."""
 
-import sys
+import logging
+import signal
+import warnings
 from collections.abc import Generator, Iterator
 from concurrent.futures import BrokenExecutor
-from contextlib import ExitStack, closing
+from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from typing import Any
 
@@ -23,13 +25,23 @@ def run_in_processes(jobs: list[Job], n_jobs: int | None) -> Generator[Outcome, 
     done = 0
     while done < len(jobs):
         try:
-            with closing(_start(jobs[done:], n_jobs)) as outcomes:
+            with _closing_quietly(_start(jobs[done:], n_jobs)) as outcomes:
                 for outcome in outcomes:
                     done += 1
                     yield outcome
         except BrokenExecutor:
             done += 1
             yield _run_alone(jobs[done - 1])
+
+
+@contextmanager
+def _closing_quietly(outcomes: Generator[Outcome, None, None]) -> Iterator[Iterator[Outcome]]:
+    """End the workers of an interrupted run, without joblib's advice on wasted tasks."""
+    try:
+        yield outcomes
+    finally:
+        with warnings.catch_warnings(action="ignore"):
+            outcomes.close()
 
 
 def _start(jobs: list[Job], n_jobs: int | None) -> Any:
@@ -50,10 +62,12 @@ def run_on_dask(jobs: list[Job], dask: Any, n_jobs: int | None) -> Generator[Out
     """Run on a client, at a scheduler's address, or on a cluster on this machine."""
     distributed = import_extra("distributed", "dask", "Running on Dask")
     with ExitStack() as stack:
-        if dask is True:
+        if is_ours := dask is True:
             dask = stack.enter_context(_start_cluster(distributed, len(jobs), n_jobs))
         if not isinstance(dask, distributed.Client):
             dask = stack.enter_context(distributed.Client(dask, set_as_default=False))
+        if is_ours:  # Ctrl-C reaches them too, and each would print a traceback
+            dask.run(_ignore_interrupts)
         futures = [
             dask.submit(convert_row, *job, pure=False, priority=-index)
             for index, job in enumerate(jobs)
@@ -62,14 +76,20 @@ def run_on_dask(jobs: list[Job], dask: Any, n_jobs: int | None) -> Generator[Out
         yield from _gather(futures, distributed)
 
 
+def _ignore_interrupts() -> None:
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+
+
 def _start_cluster(distributed: Any, n_rows: int, n_jobs: int | None) -> Any:
     return distributed.LocalCluster(
         n_workers=min(joblib.effective_n_jobs(n_jobs or -1), n_rows),
         threads_per_worker=1,
         host="127.0.0.1",
-        dashboard_address=None,
+        # With no address, the scheduler would still claim port 8787 for its health checks.
+        dashboard_address="127.0.0.1:0",
+        scheduler_kwargs={"dashboard": False},
         memory_limit=0,  # a worker's even share may be less than one recording needs
-        silence_logs=sys.maxsize,
+        silence_logs=logging.CRITICAL,
     )
 
 

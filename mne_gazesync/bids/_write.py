@@ -168,7 +168,7 @@ def write_alone(raw: mne.io.BaseRaw, bids_path: "BIDSPath", options: WriteOption
         unit = get_unit(raw.info, eyes[0].channels.get("xpos", channels[0]))
         fields["StimulusPresentation"] = describe_screen(screen, unit)
     write_json(sidecar, fields | mark_ours({"Descriptions": spellings}))
-    _write_eyes(raw, eyes, eye_events, stem, options)
+    _write_eyes(raw, eyes, eye_events, written, options)
     flush(root)
     return written
 
@@ -264,7 +264,7 @@ def _drop_unplaced(path: Path, eeg: mne.io.BaseRaw) -> None:
 
 
 def _write_eyes(
-    raw: mne.io.BaseRaw, eyes: list[Eye], events: pd.DataFrame, stem: Path, options: WriteOptions
+    raw: mne.io.BaseRaw, eyes: list[Eye], events: pd.DataFrame, written: "BIDSPath", options: WriteOptions
 ) -> None:
     anonymous = options.anonymize is not None
     ours: dict[str, Any] = {"Alignments": summarize_alignments(raw, anonymous)}
@@ -277,15 +277,15 @@ def _write_eyes(
     everything = [name for eye in eyes for name in eye.channels.values()]
     for number, eye in enumerate(eyes, 1):
         own = [c for c in get_calibrations(raw) if eye.side in (c["eye"], "cyclopean")]
-        fields = {"SampleCoordinateSystem": options.coordinate_system}
+        fields = {"TaskName": written.task, "SampleCoordinateSystem": options.coordinate_system}
         if not _has_positions([eye]):
-            fields = {
+            fields |= {
                 "SampleCoordinateSystem": "custom",
                 "SampleCoordinateSystemDescription": "No gaze position was recorded.",
             }
-        name = Path(f"{stem}_recording-eye{number}")
+        name = written.directory / f"{locate(written)[2]}_recording-eye{number}"
         calibrations = {"Calibrations": [store_calibration(c) for c in own]}
         write_samples(raw, eye, name, fields | describe_calibrations(own), ours | calibrations)
         table, spellings = list_eye_events(events, eye.channels.values(), everything, number == 1)
         if len(table):
-            write_events(table, spellings, name)
+            write_events(table, spellings, name, written.task)

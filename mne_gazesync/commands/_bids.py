@@ -1,7 +1,11 @@
 """``mne-gazesync bids``: a whole study."""
 
 import argparse
+import signal
 import textwrap
+import threading
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
 
 import pandas as pd
 
@@ -82,11 +86,22 @@ def run(arguments: argparse.Namespace) -> int:
         arguments.overwrite,
     )
     rows = read_study(arguments.table)
-    summary = run_study(rows, plan, arguments.n_jobs, arguments.dask, show_progress=True)
+    with _stopping_workers():
+        summary = run_study(rows, plan, arguments.n_jobs, arguments.dask, show_progress=True)
     _print(summary)
     say(f"\n{count_verdicts(summary)}. See {arguments.root / REPORTS / 'summary.html'}")
     verdicts = set(summary["verdict"])
     return FAILED if "failed" in verdicts else POOR if "poor" in verdicts else DONE
+
+
+@contextmanager
+def _stopping_workers() -> Iterator[None]:
+    """Take ``kill`` as Ctrl-C, so that the workers end too and their files are removed."""
+    with ExitStack() as stack:
+        if threading.current_thread() is threading.main_thread():
+            before = signal.signal(signal.SIGTERM, signal.default_int_handler)
+            stack.callback(signal.signal, signal.SIGTERM, before or signal.SIG_DFL)
+        yield
 
 
 def _print(summary: pd.DataFrame) -> None:

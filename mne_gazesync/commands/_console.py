@@ -21,6 +21,9 @@ _FLAGS = {
     r"columns=\{'time': 't', 'xpos_left': 'x', 'ypos_left': 'y'\}": (
         "--column time=t --column xpos_left=x --column ypos_left=y"
     ),
+    r"\b([hv]eog)=\('(\w+)', '(\w+)'\)": r"--\1 \2,\3",
+    r"Pass eeg_stream to": "Pass --eeg-stream to",
+    r"Pass stream to": "Pass --stream to",
     r"\bevents=None": "--events none",
 }
 

@@ -21,7 +21,7 @@ from ..sync._codes import count_codes
 from ..sync._traces import find_derivations
 from ..sync._triggers import Source, find_gaze_sources, find_raw_sources
 from . import _flags
-from ._console import DONE, FAILED, complain, say
+from ._console import DONE, FAILED, complain, in_flags, say
 
 SUMMARY = "tell what a tracker's or an EEG file holds"
 USAGE = "FILE [FILE ...] [options]"
@@ -90,7 +90,7 @@ def _describe(path: Path, arguments: argparse.Namespace) -> Iterator[tuple[str, 
             try:
                 yield read()
             except ValueError as error:
-                complain(f"no {kind}", str(error))
+                yield f"{path}: no {kind} was read", iter([("cause", in_flags(str(error)))])
     elif format == "mne" or (not format and find_header(path).suffix.lower() in _EEG_SUFFIXES):
         yield as_eeg()
     else:
@@ -148,7 +148,7 @@ def _describe_gaze(gaze: Gaze, most: int) -> Rows:
         errors = f"mean error {own['avg_error']:.2f}°, largest {own['max_error']:.2f}°"
         yield "calibration" * (not index), f"{own['eye']} eye, {own['model']}: {errors}"
     yield from _describe_sources(find_gaze_sources(gaze), start, most)
-    yield from (("doubt", note) for note in gaze.notes)
+    yield from (("doubt", in_flags(note)) for note in gaze.notes)
 
 
 def _describe_screen(gaze: Gaze) -> str:
@@ -171,6 +171,10 @@ def _describe_sources(sources: Sequence[Source], start: float, most: int) -> Row
     if not sources:
         yield "triggers", "none"
     for source in sorted(sources, key=lambda source: source.derived):
+        if source.derived:  # a second reading of the same messages or bits
+            counts = count_codes(source.codes, max(most // 4, 1))
+            yield "also tried", f"{source.name}: {len(source.times)}; {counts}"
+            continue
         order = np.argsort(source.times, kind="stable")
         times, codes = source.times[order] - start, source.codes[order]
         yield "triggers", f"{source.name}: {len(times)}, from {times[0]:.2f} to {times[-1]:.2f} s"

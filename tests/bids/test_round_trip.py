@@ -67,12 +67,14 @@ def variants(session):
     gaze = session.gaze
     left = {name[:-5]: values for name, values in gaze.data.items() if name.endswith("left")}
     x, y = gaze.screen.to_degrees(left["xpos"], left["ypos"])
+    cyclopean = {f"{name}_cyclopean": values for name, values in left.items()}
     kinds = {
-        "cyclopean": {"data": {f"{name}_cyclopean": values for name, values in left.items()}},
+        "cyclopean": {"data": cyclopean},
         "right": {"data": {f"{name}_right": values for name, values in left.items()}},
         "pupil": {"data": {"pupil_left": left["pupil"] / 1e3}, "pupil_unit": "mm", "screen": None},
         "degrees": {"data": {"xpos_left": x, "ypos_left": y}, "unit": "deg"},
         "head": {"data": {"xpos_left": x, "ypos_left": y}, "unit": "deg", "screen": None},
+        "three": {"data": {"pupil_left": left["pupil"], "pupil_right": left["pupil"], **cyclopean}},
         "extras": {"data": {"distance": x, **gaze.data, "openness_left": 0 * x + 1}},
     }
     for name, changes in kinds.items():
@@ -259,6 +261,46 @@ def test_edited_files_are_not_misread(raw, path):
         file.unlink()
     with pytest.raises(FileNotFoundError, match="no eye-tracking"):
         gs.read_gaze_bids(written)
+
+
+def test_version_1_of_our_fields_is_still_read(path):
+    """Users hold such files. Never edit this test to follow the writer."""
+    eeg = mne.io.RawArray(np.zeros((1, 3)), mne.create_info(["Cz"], 10, "eeg"))
+    eeg.set_annotations(mne.Annotations([0, 0.1], 0, ["eye_tracking", "a b"]))
+    folder = write_raw_bids(eeg, path, allow_preload=True, format="BrainVision").directory
+    calibration = {"Onset": -9, "Type": "H3", "Eye": "left", "AverageError": 0.2}
+    calibration |= {"MaximalError": None, "Positions": [], "Errors": [], "GazePositions": []}
+    columns = ["onset", "duration", "trial_type", "message", "annotation", "channels"]
+    files = {
+        "events": ({}, {"Descriptions": {"eye_tracking": None, "a b": "a\tb"}}, None),
+        "recording-eye1_physio": (
+            {"PhysioType": "eyetrack", "RecordedEye": "left", "pupil_size": {"Units": "m"}}
+            | {"SamplingFrequency": 10, "StartTime": 0, "Columns": ["timestamp", "pupil_size"]},
+            {"Channels": {"pupil_size": {"Name": "size", "Index": 0, "Bad": True}}}
+            | {"Alignments": [{"Verdict": "good"}], "Calibrations": [calibration]},
+            "0\t0.004\n0.1\tn/a\n0.2\t0.005\n",
+        ),
+        "recording-eye1_physioevents": (
+            {"Columns": columns},
+            {"Descriptions": {}},
+            '0.05\t0.1\tblink\tn/a\tBAD_blink\t["size"]\n0.2\t0\tn/a\tgo\tn/a\tn/a\n',
+        ),
+    }
+    for end, (fields, ours, rows) in files.items():
+        stem = folder / f"sub-01_task-search_{end}"
+        content = fields | {"GazeSync": {"Version": 1, **ours}}
+        stem.with_suffix(".json").write_text(json.dumps(content))
+        if rows:
+            stem.with_suffix(".tsv.gz").write_bytes(gzip.compress(rows.encode()))
+    raw = gs.read_gaze_bids(path)
+    assert (raw.ch_names, raw.info["bads"]) == (["size", "Cz"], ["size"])
+    assert_array_equal(raw.get_data("size"), [[0.004, np.nan, 0.005]])
+    assert list_annotations(raw) == [
+        ("BAD_blink", ("size",), 0.05, 0.1),
+        ("a\tb", (), 0.1, 0),
+        ("message/go", (), 0.2, 0),
+    ]
+    assert get_calibrations(raw)[0]["onset"] == -9
 
 
 @pytest.mark.parametrize("evidence", ["timestamps", "triggers"])

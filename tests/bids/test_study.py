@@ -66,7 +66,8 @@ def test_dask_gives_the_same_bytes(study, serial, convert, snapshot, tmp_path):
 
 def test_a_scheduler_is_reached_by_its_address(rows, convert, tmp_path):
     distributed = pytest.importorskip("distributed")
-    local = {"host": "127.0.0.1", "protocol": "tcp", "dashboard_address": None}
+    local = {"host": "127.0.0.1", "protocol": "tcp", "dashboard_address": "127.0.0.1:0"}
+    local["scheduler_kwargs"] = {"dashboard": False}
     with distributed.LocalCluster(n_workers=1, processes=False, **local) as cluster:
         summary = convert(rows[:2], tmp_path, dask=cluster.scheduler_address)
         assert cluster.workers[0].state.executed_count == 2
@@ -142,6 +143,14 @@ def test_a_poor_recording_is_written_and_stands_out(rows, session, tmp_path):
     assert '<tbody class="poor">' in (root / f"{SUMMARY}.html").read_text(encoding="utf-8")
     with pytest.warns(RuntimeWarning, match="aligned poorly"):
         gs.read_gaze_bids(BIDSPath(root=root, subject="01", session="1", task="search", run=2))
+
+
+def test_an_eeg_file_that_is_cut_off_is_not_called_good(rows, convert, tmp_path):
+    eeg, gaze = simulate_session(40, sfreq=250).save(tmp_path)
+    os.truncate(eeg.with_suffix(".eeg"), 300_001)
+    summary = convert(rows[:1].assign(eeg=eeg, gaze=gaze), tmp_path / "bids")
+    assert summary["verdict"][0] == "fair"
+    assert "cut off" in summary["reasons"][0]
 
 
 def test_faulty_rows_are_named_and_their_text_stays_text(rows, convert, tmp_path):
