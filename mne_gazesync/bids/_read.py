@@ -24,6 +24,7 @@ from ..io._bids_files import (
     recording_name,
 )
 from ..io._coordinates import complete_screen
+from ..io._join import shift
 from ..io._text import read_utf8
 from ..raw import add_gaze
 from ..raw._merge import Host
@@ -126,6 +127,8 @@ def _add_foreign(raw: mne.io.BaseRaw, physio: Path, screen: Screen | None) -> mn
         warn(f"The {clashes} of events.tsv would pass for eye events, and now start with 'event_'.")
     if gaze.clock != "bids":
         return add_gaze(raw, gaze)
+    # It counts from the file's first sample, which in FIF may lie long after the Raw's time 0.
+    gaze = shift(gaze, raw.first_time)
     # A StartTime says nothing of the drift of a tracker's own clock.
     with suppress(SyncError):
         sync = synchronize(raw, gaze, method="triggers", verbose="error")

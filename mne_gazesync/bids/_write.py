@@ -264,7 +264,11 @@ def _drop_unplaced(path: Path, eeg: mne.io.BaseRaw) -> None:
 
 
 def _write_eyes(
-    raw: mne.io.BaseRaw, eyes: list[Eye], events: pd.DataFrame, written: "BIDSPath", options: WriteOptions
+    raw: mne.io.BaseRaw,
+    eyes: list[Eye],
+    events: pd.DataFrame,
+    written: "BIDSPath",
+    options: WriteOptions,
 ) -> None:
     anonymous = options.anonymize is not None
     ours: dict[str, Any] = {"Alignments": summarize_alignments(raw, anonymous)}

@@ -263,6 +263,20 @@ def test_edited_files_are_not_misread(raw, path):
         gs.read_gaze_bids(written)
 
 
+def test_a_start_time_counts_from_the_first_sample_of_a_fif_file(path):
+    meg = mne.io.RawArray(np.zeros((1, 500)), mne.create_info(["M1"], 100, "mag"), first_samp=200)
+    meg.annotations.append(3, 0, "go")
+    meg.info["dev_head_t"] = mne.Transform("meg", "head")
+    folder = write_raw_bids(meg, path, allow_preload=True, format="FIF").directory
+    stem = folder / "sub-01_task-search_recording-eye1_physio"
+    np.savetxt(f"{stem}.tsv.gz", np.tile(np.arange(1.0, 301)[:, None], 2), delimiter="\t")
+    fields = {"Columns": ["x_coordinate", "y_coordinate"], "RecordedEye": "left", "StartTime": 0.5}
+    stem.with_suffix(".json").write_text(json.dumps(fields | {"SamplingFrequency": 100}))
+    raw = gs.read_gaze_bids(path)
+    assert raw.first_samp == 200
+    assert_allclose(raw.get_data("xpos_left")[0, 51:54], [2, 3, 4])
+
+
 def test_version_1_of_our_fields_is_still_read(path):
     """Users hold such files. Never edit this test to follow the writer."""
     eeg = mne.io.RawArray(np.zeros((1, 3)), mne.create_info(["Cz"], 10, "eeg"))

@@ -1,3 +1,4 @@
+import errno
 import os
 import signal
 import subprocess
@@ -12,7 +13,7 @@ import pytest
 from mne_bids import BIDSPath
 
 import mne_gazesync as gs
-from mne_gazesync.bids import _convert, _study
+from mne_gazesync.bids import _convert, _study, _write
 from mne_gazesync.bids._study_table import read_study
 from mne_gazesync.simulation import Faults, simulate_session
 
@@ -130,6 +131,18 @@ def test_a_second_run_notices_what_has_changed(rows, convert, snapshot, tmp_path
     assert snapshot(tmp_path / "sub-01") != before
     next(tmp_path.rglob("*eye2_physio.tsv.gz")).unlink()
     assert "lacks some of its files" in convert(other, tmp_path)["reasons"][0]
+
+
+def test_a_run_that_met_a_full_disk_is_carried_on(rows, convert, snapshot, tmp_path, monkeypatch):
+    def fill_up(folder):
+        if any(folder.rglob("*run-2*")):
+            raise OSError(errno.ENOSPC, "No space left on device")
+
+    with monkeypatch.context() as patch:
+        patch.setattr(_write, "flush", fill_up)
+        assert convert(rows[:2], tmp_path)["reasons"].tolist() == ["No space left on device.", ""]
+    assert not [name for name in snapshot(tmp_path) if "run-2" in name or name[0] == "."]
+    assert convert(rows[:2], tmp_path)["verdict"].tolist() == ["good"] * 2
 
 
 def test_a_poor_recording_is_written_and_stands_out(rows, session, tmp_path):
