@@ -11,17 +11,22 @@ from ._arrays import Floats, Ints
 _NOT_IN_FILE = np.iinfo(np.int32).max  # how add_channels marks a channel that no file holds
 
 
-def copy_into(raw: mne.io.BaseRaw, buffer: Floats) -> mne.io.BaseRaw:
-    """Copy a Raw, with its samples in ``buffer``.
+def copy_around(raw: mne.io.BaseRaw, buffer: Floats) -> mne.io.BaseRaw:
+    """Copy all of a Raw but its samples, for which it gets ``buffer``.
 
     ``copy``, ``load_data`` and ``add_channels`` would hold the EEG in memory three times.
     """
-    if not raw.preload:
-        new = raw.copy()
-        new._preload_data(buffer)
-        return new
-    buffer[:] = raw._data
-    return copy.deepcopy(raw, {id(raw._data): buffer})
+    new = copy.deepcopy(raw, {id(raw._data): buffer} if raw.preload else None)
+    new._data, new.preload, new._comp = buffer, True, None
+    return new
+
+
+def read_into(raw: mne.io.BaseRaw, buffer: Floats) -> None:
+    """Fill ``buffer`` with a Raw's samples. In one piece: EDF's slower channels need that."""
+    if raw.preload:
+        buffer[:] = raw._data
+    else:
+        raw._read_segment(data_buffer=buffer)
 
 
 def get_dtype(raw: mne.io.BaseRaw) -> Any:

@@ -20,7 +20,8 @@ def raw(request, tmp_path):
 def test_copying_and_extending_equal_mnes_own_way(raw, tmp_path):
     buffer = np.ones((3, raw.n_times), private.get_dtype(raw))
     extra = mne.io.RawArray(buffer[2:].copy(), mne.create_info(["extra"], 100, "misc"))
-    ours = private.copy_into(raw, buffer[:2])
+    ours = private.copy_around(raw, buffer[:2])
+    private.read_into(raw, buffer[:2])
     private.extend_channels(ours, extra.info["chs"], buffer)
     theirs = raw.copy().load_data().add_channels([extra], force_update_info=True)
     assert private.get_samples(ours) is buffer

@@ -2,7 +2,6 @@
 
 import os
 from collections.abc import Mapping
-from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 from typing import Any
 
@@ -13,11 +12,12 @@ from .._checks import check_option, check_raw, check_type
 from .._files import PathLike
 from .._screen import Screen
 from ..sync import Sync
+from ..sync._record import Record
 from ..sync._recordings import Options, Second
 from ..sync._sync import unwrap
 from ..sync._synchronize import align
 from ..sync._traces import Derivation
-from ._annotations import EventOptions, list_annotations
+from ._annotations import EventOptions
 from ._from_gaze import resample_eeg
 from ._merge import Host, check_room, merge
 from ._mixin import attach_mixin, warn_of_projectors
@@ -104,22 +104,24 @@ def add_gaze(
         )
     annotate = EventOptions(events, blink_label, blink_channel, offscreen, messages)
 
-    # Reading the two files takes most of the time, and neither waits for the other.
-    with ThreadPoolExecutor(1) as pool:
-        loading = pool.submit(Host, raw)
+    def read_and_align() -> tuple[Second, Record]:
         second = Second.read(gaze, screen)
         check_room(raw, second, annotate)
-        table = list_annotations(second, annotate)
-        host = loading.result()
-    record = (
-        unwrap(align(host.raw, second, options)) if sync is None else adopt(sync, host.raw, second)
-    )
-    records, placement = (*get_records(raw), record), record
-    if reference == "gaze":
-        resampled, placement = resample_eeg(host.raw, second, record)
-        host = Host(resampled)
-        records = tuple(replace(record, first_time=None) for record in records)
-    merge(host, second, placement, table, annotate)
+        if sync is None:
+            return second, unwrap(align(raw, second, options))
+        return second, adopt(sync, raw, second)
+
+    if reference == "eeg":
+        with Host(raw) as host:  # the EEG loads while the rest is done
+            second, record = read_and_align()
+            merge(host, second, record, annotate)
+        records = (*get_records(raw), record)
+    else:
+        second, record = read_and_align()
+        resampled, placement = resample_eeg(raw, second, record)
+        with Host(resampled) as host:
+            merge(host, second, placement, annotate)
+        records = tuple(replace(r, first_time=None) for r in (*get_records(raw), record))
     set_records(host.raw, records)
     warn_of_projectors(host.raw)
     return attach_mixin(host.raw)

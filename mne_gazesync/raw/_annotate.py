@@ -50,8 +50,8 @@ def annotate_eye_events(
     """
     check_raw(raw)
     options = EventOptions(events, blink_label, blink_channel, offscreen)
-    host = Host(raw)
-    raw = host.raw
+    with Host(raw) as host:
+        raw = host.raw
     gaze = read_gaze(raw, screen=screen)
     table = list_annotations(Second(gaze), options)
     old = raw.annotations

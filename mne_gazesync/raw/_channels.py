@@ -49,14 +49,16 @@ def raw_channels(raw: mne.io.BaseRaw, sfreq: float, *, eyes: bool) -> Channels:
     own_sfreq = raw.info["sfreq"]
 
     def fill(at: Floats, out: Floats) -> None:
+        loaded = raw if raw.preload else raw.copy().load_data()
+
         def read(start: int, stop: int) -> Floats:
-            return raw.get_data(picks, start, stop)
+            return loaded.get_data(picks, start, stop)
 
         if picks:
             interpolate_band_limited(read, piece_edges(raw), own_sfreq / sfreq, at * own_sfreq, out)
         for row, index in zip(out, picks, strict=True):
             if mne.channel_type(raw.info, index) == "stim":
-                row[:] = interpolate_codes(raw.get_data(index)[0], at * own_sfreq)
+                row[:] = interpolate_codes(loaded.get_data(index)[0], at * own_sfreq)
 
     descriptions = [copy.deepcopy(raw.info["chs"][index]) for index in picks]
     # Interpolated values lie between a file's integers, and are stored as they are.

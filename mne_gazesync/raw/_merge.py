@@ -1,6 +1,7 @@
 """One Raw from two aligned recordings."""
 
-from typing import Any
+from concurrent.futures import ThreadPoolExecutor
+from typing import Any, Self
 
 import mne
 import numpy as np
@@ -10,13 +11,14 @@ from mne.io.constants import FIFF
 from .._arrays import Floats
 from .._channels import find_eye_channels
 from .._labels import BLINK_CHANNEL, FIXATION, SACCADE, annotation_times
-from .._mne_private import copy_into, extend_channels, get_dtype, get_samples
+from .._mne_private import copy_around, extend_channels, get_dtype, get_samples, read_into
 from ..sync._record import Record
 from ..sync._recordings import Second
 from ..sync._segments import map_to_gaze
 from ._annotations import (
     EventOptions,
     add_annotations,
+    list_annotations,
     list_messages,
     list_uncovered,
     mark_blinks,
@@ -30,17 +32,31 @@ _SPARE_ROWS = 24  # memory that is never written to costs none
 
 
 class Host:
-    """A loaded copy of a Raw, with room for more channels."""
+    """A loaded copy of a Raw, with room for more channels.
+
+    Use it in a ``with`` block. Its own samples arrive meanwhile, and are there when that ends.
+    """
 
     def __init__(self, raw: mne.io.BaseRaw) -> None:
         self._buffer = np.empty((len(raw.ch_names) + _SPARE_ROWS, raw.n_times), get_dtype(raw))
-        self.raw = copy_into(raw, self._buffer[: len(raw.ch_names)])
+        own = self._buffer[: len(raw.ch_names)]
+        self.raw = copy_around(raw, own)
+        self._pool = ThreadPoolExecutor(1)
+        self._loading = self._pool.submit(read_into, raw, own)
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *error: object) -> None:
+        self._pool.shutdown()
+        self._loading.result()
 
     def add(self, descriptions: list[dict[str, Any]]) -> Floats:
         """Add channels, and give their rows to fill."""
         old = len(self.raw.ch_names)
         total = old + len(descriptions)
         if total > len(self._buffer):
+            self._loading.result()
             self._buffer = np.empty((total + _SPARE_ROWS, self.raw.n_times), self._buffer.dtype)
             self._buffer[:old] = get_samples(self.raw)
         for number, description in enumerate(descriptions, old + 1):
@@ -73,12 +89,11 @@ def check_room(raw: mne.io.BaseRaw, second: Second, options: EventOptions) -> No
         )
 
 
-def merge(
-    host: Host, second: Second, record: Record, table: pd.DataFrame, options: EventOptions
-) -> None:
-    """Add the second recording's channels, and ``table`` as annotations, in place."""
+def merge(host: Host, second: Second, record: Record, options: EventOptions) -> None:
+    """Add the second recording's channels and annotations, in place."""
     raw, gaze = host.raw, second.gaze
     sfreq = raw.info["sfreq"]
+    table = list_annotations(second, options)
     at = map_to_gaze(record.segments, np.arange(raw.n_times) / sfreq)
     if gaze is not None:
         _add_channels(host, gaze_channels(gaze, sfreq), at)
@@ -122,9 +137,7 @@ def _add_channels(host: Host, channels: Channels, at: Floats) -> dict[str, str]:
 
 def _add_raw(host: Host, other: mne.io.BaseRaw, at: Floats) -> None:
     info = host.raw.info
-    channels = raw_channels(
-        other if other.preload else other.copy().load_data(), info["sfreq"], eyes=False
-    )
+    channels = raw_channels(other, info["sfreq"], eyes=False)
     for channel in channels.descriptions:
         if channel["kind"] == FIFF.FIFFV_STIM_CH:  # else find_events would give each event twice
             channel["kind"] = FIFF.FIFFV_MISC_CH
