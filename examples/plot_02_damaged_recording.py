@@ -50,7 +50,7 @@ sync.plot_quality()
 # %%
 # We correct the lag as we add the gaze. In the unknown stretch, the gaze is NaN.
 raw = gs.add_gaze(session.raw, session.gaze, latency="eog", verbose="error")
-print(f"Lag now: {1e3 * raw.get_sync().quality.eog_lag:.1f} ms")
+print(f"Lag now: {1e3 * raw.get_sync().quality.eog_lag:z.1f} ms")
 unknown = raw.annotations[raw.annotations.description == "sync_unknown"]
 print(f"Unknown: {unknown.duration[0]:.1f} s from {unknown.onset[0]:.1f} s on")
 

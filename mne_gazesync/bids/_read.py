@@ -24,10 +24,9 @@ from ..io._bids_files import (
     recording_name,
 )
 from ..io._coordinates import complete_screen
-from ..io._join import shift
 from ..io._text import read_utf8
 from ..raw import add_gaze
-from ..raw._merge import Host
+from ..raw._host import Host
 from ..raw._mixin import attach_mixin
 from ..raw._syncs import set_calibrations
 from ..sync import SyncError, synchronize
@@ -127,8 +126,6 @@ def _add_foreign(raw: mne.io.BaseRaw, physio: Path, screen: Screen | None) -> mn
         warn(f"The {clashes} of events.tsv would pass for eye events, and now start with 'event_'.")
     if gaze.clock != "bids":
         return add_gaze(raw, gaze)
-    # It counts from the file's first sample, which in FIF may lie long after the Raw's time 0.
-    gaze = shift(gaze, raw.first_time)
     # A StartTime says nothing of the drift of a tracker's own clock.
     with suppress(SyncError):
         sync = synchronize(raw, gaze, method="triggers", verbose="error")
@@ -145,8 +142,8 @@ def _add_ours(
     first = next(iter(sidecars))
     events = read_sidecar(first, "events")
     screen = complete_screen(screen, _read_screen(events.get("StimulusPresentation", {})))
-    host = Host(raw)
-    raw = host.raw
+    with Host(raw) as host:
+        raw = host.raw
     _respell(raw.annotations, (get_ours(events, first.name) or {}).get("Descriptions", {}))
     places: dict[str, int] = {}
     for path, sidecar in sidecars.items():

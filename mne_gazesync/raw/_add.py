@@ -19,7 +19,8 @@ from ..sync._synchronize import align
 from ..sync._traces import Derivation
 from ._annotations import EventOptions
 from ._from_gaze import resample_eeg
-from ._merge import Host, check_room, merge
+from ._host import Host
+from ._merge import check_room, merge
 from ._mixin import attach_mixin, warn_of_projectors
 from ._syncs import adopt, get_records, set_records
 

@@ -11,7 +11,7 @@ from .._screen import Screen
 from ..io import read_gaze
 from ..sync._recordings import Second
 from ._annotations import EventOptions, add_annotations, list_annotations
-from ._merge import Host
+from ._host import Host
 from ._mixin import attach_mixin
 
 

@@ -4,6 +4,7 @@ import mne
 import numpy as np
 
 from .._arrays import Floats
+from .._mne_private import get_cropped_time
 from .._stamps import get_stamps
 from ._error import NoEvidence
 from ._record import Record
@@ -22,13 +23,13 @@ def align_by_stamps(raw: mne.io.BaseRaw, second: Second, options: Options) -> Re
     eeg_clock, pieces = _read_clock(raw)
     if clock == "bids":  # its times count from the EEG's first sample
         span = np.array(eeg_span(raw))
-        eeg_clock, pieces = clock, [(span, span + raw.first_time)]
+        eeg_clock, pieces = clock, [(span, span + get_cropped_time(raw))]
     # Only a clock that is named by the file's content is known to be the very same one.
     certain = clock == eeg_clock and clock not in (None, "unix", "bids")
     if not pieces or own == [] or not (certain or options.method == "timestamps"):
         raise NoEvidence(
-            "The recordings carry no stamps of a shared clock, as the streams of one XDF file do "
-            f"(until they are saved or concatenated). {_OTHER_METHODS}"
+            "The recordings carry no stamps that are known to be of one clock. (A Raw from XDF "
+            f"loses its stamps when it is saved or concatenated.) {_OTHER_METHODS}"
         )
     half = 0.5 / raw.info["sfreq"]
     segments = [Segment(at, times, at[0] - half, at[-1] + half) for times, at in pieces]

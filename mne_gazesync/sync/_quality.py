@@ -193,7 +193,10 @@ def _signal_findings(record: Record, eog: EogCheck) -> Iterator[tuple[str, str]]
             "No horizontal EOG checks the gaze samples, so the tracker's own latency is unseen.",
         )
     elif np.isfinite(eog.lag) and abs(eog.lag) < _FAIR_FROM:
-        yield "good", f"The EOG ({eog.channel}) confirms it, with a lag of {1e3 * eog.lag:+.1f} ms."
+        yield (
+            "good",
+            f"The EOG ({eog.channel}) confirms it, with a lag of {1e3 * eog.lag:+z.1f} ms.",
+        )
     if change := _lag_change(eog):
         yield _grade(change), f"The lag against the EOG changes by {1e3 * change:.1f} ms over time."
     if record.blinks and record.method != "blinks":

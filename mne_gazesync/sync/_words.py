@@ -13,7 +13,7 @@ def summarize(record: Record, quality: SyncQuality) -> list[tuple[str, str]]:
     """Give the lines of a Sync's repr, each with its label."""
     first = record.segments[0]
     segments = (
-        f"{len(record.segments)}, the first with offset {first.eeg[0] - first.gaze[0]:+.4f} s"
+        f"{len(record.segments)}, the first with offset {first.eeg[0] - first.gaze[0]:+z.4f} s"
     )
     if (unknown := unknown_seconds(record)) > 0.01:
         segments += f"; {unknown:.1f} s of the EEG unknown"
@@ -37,8 +37,8 @@ def summarize(record: Record, quality: SyncQuality) -> list[tuple[str, str]]:
 def describe_drift(record: Record) -> str:
     """Give the drift with its standard error."""
     if np.isfinite(record.drift_error_ppm):
-        return f"{record.drift_ppm:+.2f} ± {record.drift_error_ppm:.2f} ppm"
-    return f"{record.drift_ppm:+.2f} ppm" if record.drift_ppm else "none that the data can show"
+        return f"{record.drift_ppm:+z.2f} ± {record.drift_error_ppm:.2f} ppm"
+    return f"{record.drift_ppm:+z.2f} ppm" if record.drift_ppm else "none that the data can show"
 
 
 def _describe_counts(record: Record) -> str:

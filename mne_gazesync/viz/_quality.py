@@ -54,7 +54,7 @@ def _draw_correlation(ax: Axes, quality: SyncQuality) -> None:
         ax.set_ylim(min(-0.1, 1.1 * curve["correlation"].min()), 1.03)
         if np.isfinite(quality.eog_lag):
             lag = 1e3 * quality.eog_lag
-            ax.axvline(lag, color=ORANGE, linestyle="--", label=f"peak at\n{lag:+.1f} ms")
+            ax.axvline(lag, color=ORANGE, linestyle="--", label=f"peak at\n{lag:+z.1f} ms")
             ax.set_xlim(np.array([-1, 1]) * max(150, 1.5 * abs(lag)))
             ax.legend(frameon=False, fontsize="small", loc="upper right")
 
@@ -77,7 +77,7 @@ def _draw_blinks(ax: Axes, quality: SyncQuality) -> None:
         ("delay", quality.blink_slope_ppm, "with it", BLUE),
     ):
         delays = 1e3 * blinks[column]
-        ax.plot(times, delays, ".", color=colour, markersize=3, label=f"{name}: {slope:+.0f} ppm")
+        ax.plot(times, delays, ".", color=colour, markersize=3, label=f"{name}: {slope:+z.0f} ppm")
         ax.plot(times, delays.mean() + slope * (times - times.mean()) / 1e3, color=colour, lw=1)
     ax.set(xlabel="EEG time (s)", ylabel="Tracker minus EEG (ms)")
     ax.legend(fontsize="small", framealpha=0.7, edgecolor="none")
