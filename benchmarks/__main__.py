@@ -18,6 +18,7 @@ TABLES = {
 }
 PUBLIC_TABLES = {
     "recordings": lambda options: sync_accuracy.measure_recordings(options.data),
+    "public_signals": lambda options: sync_accuracy.measure_public_signals(options.data),
     "events": lambda options: events_accuracy.measure_accuracy(options.data),
 }
 

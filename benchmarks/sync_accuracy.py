@@ -2,6 +2,7 @@
 
 from pathlib import Path
 
+import mne
 import numpy as np
 import pandas as pd
 
@@ -102,3 +103,32 @@ def _read_lists(folder: Path) -> tuple[tuple[pd.Series, pd.Series], tuple[pd.Ser
     )
     times, codes = ("timestamp", "label") if "label" in gaze else ("onset", "value")
     return (eeg["onset"].astype(float), eeg["value"]), (gaze[times].astype(float), gaze[codes])
+
+
+def measure_public_signals(folder: Path) -> pd.DataFrame:
+    """Impose an offset and a drift on recordings of one clock, and see what is recovered."""
+    eog = pd.read_csv(folder / "eog-pupil-hladek" / "EOG_S1.txt")
+    gaze = {"xpos_left": eog["GAZE_INTERPOLATED"]}
+    cases = [("in-ear EOG", "eog", 500, eog["TIME"], eog["EOG"], gaze)]
+    for name, file in (("short", "seg"), ("long", "02_12_4segundos")):
+        text = (folder / "mindwave-gp3-blinks" / f"teste_piscada_{file}.txt").read_text("latin-1")
+        table = pd.DataFrame(line.split("\t") for line in text.splitlines() if line[:3] == "SMP")
+        times, left, right, eeg = (pd.to_numeric(table[i], errors="coerce") for i in (2, 7, 12, 26))
+        pupils = {"pupil_left": left.where(left > 0), "pupil_right": right.where(right > 0)}
+        cases.append((f"MindWave, {name}", "blinks", 0, times, eeg, pupils))
+    rows = []
+    for name, method, drift, times, eeg, data in cases:
+        times = (times - times[0]).to_numpy()
+        sfreq = (len(times) - 1) / times[-1]
+        even = np.interp(np.arange(len(times)) / sfreq, times[eeg.notna()], eeg.dropna())
+        raw = mne.io.RawArray([even], mne.create_info(["EOG"], sfreq, "eog"))
+        gaze = gs.Gaze(1234.5 + times * (1 + drift / 1e6), data, unit="deg")
+        try:
+            sync = gs.synchronize(raw, gaze, method=method)
+        except gs.SyncError:
+            rows.append((name, method, "refused", drift))
+            continue
+        lag = 1e3 * np.nanmedian(times - sync.to_eeg(gaze.times))
+        rows.append((name, method, sync.quality.n_pairs, drift, sync.drift_ppm, lag))
+    columns = ["recording", "method", "pairs", "imposed, ppm", "found, ppm", "median lag, ms"]
+    return pd.DataFrame(rows, columns=columns).round(1)

@@ -1,6 +1,5 @@
 """One Raw from two aligned recordings."""
 
-
 import mne
 import numpy as np
 import pandas as pd

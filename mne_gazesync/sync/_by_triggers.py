@@ -7,6 +7,7 @@ from itertools import product
 import mne
 import numpy as np
 
+from .._arrays import nearest
 from .._stamps import get_stamps
 from ._codes import spell_all
 from ._error import NoEvidence, Refusal
@@ -19,6 +20,7 @@ from ._trains import Timing, estimate_tick
 from ._triggers import Source, find_gaze_sources, find_raw_sources
 
 _MOST_TRIES = 8
+_COARSEST_TICK = 0.04  # seconds
 _DISAGREEMENT = 0.005  # seconds
 
 
@@ -34,7 +36,7 @@ def align_by_triggers(raw: mne.io.BaseRaw, second: Second, options: Options) -> 
         most = max((len(fit.matched) for fit in fits), default=0)
         if shared < max(2, most / 2) or (derived and shared <= most):
             continue
-        tick = max(1 / raw.info["sfreq"], estimate_tick(gaze.times, 1 / 25))
+        tick = max(1 / raw.info["sfreq"], _resolution(gaze, second))
         first = eeg_side(raw).holding(eeg.times, eeg.codes)
         other = second.side.holding(gaze.times, gaze.codes)
         try:
@@ -75,6 +77,18 @@ def _find_sources(
     if options.mapping:
         in_gaze = [replace(s, codes=spell_all(s.codes, options.mapping)) for s in in_gaze]
     return in_eeg, in_gaze
+
+
+def _resolution(source: Source, second: Second) -> float:
+    """Give the sampling period if the triggers were only seen at samples, else their own grid."""
+    if second.gaze is None or second.raw is not None:
+        return float(1 / second.raw.info["sfreq"])
+    times, sfreq = second.gaze.times, second.gaze.sfreq
+    if len(times) > 1:
+        phases = np.abs(times[nearest(times, source.times)] - source.times) * sfreq
+        if max(np.mean(phases < 0.01), np.mean(phases > 0.45)) > 0.9:
+            return min(1 / sfreq, _COARSEST_TICK)
+    return estimate_tick(source.times, _COARSEST_TICK)
 
 
 def _shared(eeg: Source, gaze: Source) -> int:

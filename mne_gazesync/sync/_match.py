@@ -5,7 +5,7 @@ from itertools import combinations
 
 import numpy as np
 
-from .._arrays import Bools, Floats, Ints, nearest
+from .._arrays import Bools, Floats, Ints
 from ._chain import between, fill_chain, find_chain
 from ._error import Refusal
 from ._regression import fit_offsets
@@ -13,7 +13,8 @@ from ._rivals import find_shifted_rival, is_rival
 from ._runs import Drift
 from ._segments import Segment, place_segments
 from ._steps import Marks, Model, find_segments, fit_model, secure_pairs
-from ._trains import Pairs, Timing, Trains, join, normal_density
+from ._support import check_codes, check_support
+from ._trains import Pairs, Timing, Trains, join
 
 _LATEST_OUTLIER = 0.25  # seconds
 
@@ -46,9 +47,9 @@ def match_trains(trains: Trains, marks: Marks, gaps: Floats, timing: Timing) -> 
         model = find_segments(trains, runs, marks, timing)
     model = _keep(trains, model, secure_pairs(trains, model, marks, timing), marks, timing)
     model = fit_model(trains, *_rematch(trains, model), timing)
-    _check_support(trains, model, marks, timing)
+    check_support(trains, model, marks, timing)
     model = _drop_ambiguous(trains, model, runner_up, marks, timing)
-    _check_codes(trains, model)
+    check_codes(trains, model)
     segments, unlocated = place_segments(trains, model, marks, gaps)
     pairs, pair_segments = _pair_all(trains, model, segments)
     return Match(pairs, pair_segments, model, segments, unlocated)
@@ -82,7 +83,7 @@ def _pair_between_marks(trains: Trains, marks: Marks, timing: Timing) -> list[Pa
     labels = np.r_[0, np.cumsum(marks.part(trains, pairs))]
     if labels[-1] == 0 or np.bincount(labels).min() < 2:
         return []
-    fit = fit_offsets(trains.gaze, trains.offsets(pairs), labels, wander=False)
+    fit = fit_offsets(trains.gaze, trains.offsets(pairs), labels)
     if fit.sd > max(timing.jitters[1], timing.tick) or abs(fit.slope) > timing.max_drift:
         return []
     return [pairs.take(labels == label) for label in range(labels[-1] + 1)]
@@ -114,45 +115,6 @@ def _neighbours(parts: list[Pairs], index: int) -> tuple[Pairs | None, Pairs | N
     return parts[index - 1] if index else None, parts[index + 1] if index + 1 < len(parts) else None
 
 
-def _check_support(trains: Trains, model: Model, marks: Marks, timing: Timing) -> None:
-    """Refuse a match that chance, or the same experiment run twice, would give as well."""
-    pairs, parts = model.pairs, model.split()
-    times = trains.gaze[pairs.gaze]
-    ends = [np.array([t[0], t[-1]]) for t in (trains.gaze, trains.eeg)]
-    # The overlap, were the first and the last segment to go on.
-    shifts = trains.offsets(pairs)[[0, -1]]
-    first, last = np.maximum(ends[0], ends[1] - shifts)[0], np.minimum(ends[0], ends[1] - shifts)[1]
-    overlap = [
-        np.ptp(np.searchsorted(side, np.array([first - 0.1, last + 0.1]) + shift))
-        for side, shift in ((trains.gaze, 0), (trains.eeg, shifts))
-    ]
-    covered = sum(min(np.ptp(part.gaze), np.ptp(part.eeg)) + 1 for part in parts)
-    detail = f"The best match pairs {pairs.size} of the {min(overlap)} that it could."
-    if covered < 0.5 * min(overlap) or pairs.size < timing.fewest:
-        raise Refusal("chance", detail)
-    if model.fit.sd > timing.max_jitter:
-        raise Refusal("chance", f"The best match scatters by {1e3 * model.fit.sd:.0f} ms.")
-    if model.fit.dof > 0:
-        share = min(pairs.size / min(overlap), 0.99)
-        errors = trains.eeg[pairs.eeg] - model.expect(times, model.segments)
-        sd = max(model.fit.sd, timing.jitters[0])
-        evidence = np.log(share * normal_density(errors, sd) / trains.density[pairs.eeg]).sum()
-        evidence += (min(overlap) - pairs.size) * np.log(1 - share)
-        # Each segment was free to choose its offset, and all of them one slope.
-        choices = len(parts) * np.log((np.ptp(ends[0]) + np.ptp(ends[1])) / sd)
-        choices += np.log1p(max(abs(model.fit.slope), 1e-4) * np.ptp(times) / sd)
-        # The very ends of two recordings overlap in many ways, and one of them will look good.
-        scrap = pairs.size < min(map(len, trains.whole)) / 4
-        if evidence - choices < (20 if scrap else 4) or share < 0.15:
-            raise Refusal("chance", detail)
-    unmarked = ~marks.part(trains, pairs)[np.diff(model.segments) > 0]
-    jumps = np.diff(model.fit.intercepts)[unmarked]
-    forward, back = (jumps > 0.5).sum(), (jumps < -0.5).sum()
-    # Rests of other lengths lie both ways; a device that pauses moves the offset one way.
-    if (min(forward, back) >= 2) or (len(jumps) >= 3 and pairs.size < 12 * len(jumps)):
-        raise Refusal("fragmented", f"It takes {len(jumps)} unmarked jumps to pair {pairs.size}.")
-
-
 def _drop_ambiguous(
     trains: Trains, model: Model, runner_up: Pairs, marks: Marks, timing: Timing
 ) -> Model:
@@ -172,29 +134,6 @@ def _drop_ambiguous(
             shift = next(shift for shift in shifts if shift is not None)
             raise Refusal("ambiguous", f"A shift of {abs(shift):.3f} s fits as well.")
         model = _keep(trains, model, keep, marks, timing)
-
-
-def _check_codes(trains: Trains, model: Model) -> None:
-    """Refuse a fixed schedule that was filled with other conditions."""
-    pairs, clashes = model.pairs, 0
-    lone_eeg = np.setdiff1d(trains.whole.eeg, pairs.eeg, assume_unique=True)
-    # Transient port states sit right beside a matched event, and prove nothing.
-    matched = np.sort(trains.eeg[pairs.eeg])
-    lone = trains.eeg[lone_eeg]
-    lone_eeg = lone_eeg[np.abs(matched[nearest(matched, lone)] - lone) > 0.02 + model.tolerance]
-    lone_eeg = lone_eeg[np.isin(trains.eeg_codes[lone_eeg], trains.eeg_codes[pairs.eeg])]
-    for index, part in enumerate(model.split() if len(lone_eeg) else ()):
-        gaze = np.setdiff1d(np.arange(part.gaze[0], part.gaze[-1]), part.gaze, assume_unique=True)
-        gaze = gaze[np.isin(trains.gaze_codes[gaze], trains.gaze_codes[pairs.gaze])]
-        expected = model.expect(trains.gaze[gaze], index)
-        eeg = lone_eeg[nearest(trains.eeg[lone_eeg], expected)]
-        close = np.abs(trains.eeg[eeg] - expected) <= model.tolerance
-        by_chance = len(gaze) * 2 * model.tolerance * len(lone_eeg) / np.ptp(trains.eeg)
-        clashes += (
-            close & (trains.eeg_codes[eeg] != trains.gaze_codes[gaze])
-        ).sum() - 2 * by_chance
-    if clashes > max(3, 0.05 * pairs.size):
-        raise Refusal("codes", f"About {clashes:.0f} coincide in time but differ in code.")
 
 
 def _pair_all(trains: Trains, model: Model, segments: list[Segment]) -> tuple[Pairs, Ints]:

@@ -34,9 +34,17 @@ class OffsetFit:
 
 
 def fit_offsets(
-    times: Floats, offsets: Floats, segments: Ints, *, drift: bool = True, wander: bool = True
+    times: Floats,
+    offsets: Floats,
+    segments: Ints,
+    *,
+    drift: bool = True,
+    wander_above: float = np.inf,
 ) -> OffsetFit:
-    """Fit by least squares. ``segments`` counts up from 0 along the sorted ``times``."""
+    """Fit by least squares. ``segments`` counts up from 0 along the sorted ``times``.
+
+    A smooth term is tried if the line leaves residuals with an SD over ``wander_above``.
+    """
     centre = float(times.mean())
     counts = np.bincount(segments)
     spread = np.ptp(times) or 1.0
@@ -45,7 +53,7 @@ def fit_offsets(
     line = best = _Solution(columns, offsets, counts)
     slope = float(line.weights.sum() / spread)
     curve = None
-    if wander and _is_uneven(line.residuals):
+    if line.residuals.std() > wander_above and _is_uneven(line.residuals):
         for pieces in _SPLINE_PIECES:
             if pieces * _PAIRS_A_PIECE + len(counts) > len(times):
                 break

@@ -62,14 +62,14 @@ def fit_model(trains: Trains, pairs: Pairs, segments: Ints, timing: Timing) -> M
 
 
 def _fit(times: Floats, offsets: Floats, segments: Ints, timing: Timing) -> OffsetFit:
-    fit = fit_offsets(times, offsets, segments, wander=not timing.physiological)
+    if not timing.physiological:
+        # Rounding to samples leaves 0.29 of one, which for periodic events looks like wander.
+        return fit_offsets(times, offsets, segments, wander_above=timing.tick / 3)
+    fit = fit_offsets(times, offsets, segments)
     error = fit.sd * fit.slope_error
     # Where only a drift beyond any quartz clock's could show, it takes more to believe one.
-    if (
-        timing.physiological
-        and abs(fit.slope) < _critical(2 if error < 1e-4 else 4, fit.dof) * error
-    ):
-        return fit_offsets(times, offsets, segments, drift=False, wander=False)
+    if abs(fit.slope) < _critical(2 if error < 1e-4 else 4, fit.dof) * error:
+        return fit_offsets(times, offsets, segments, drift=False)
     return fit
 
 
@@ -94,7 +94,7 @@ def find_segments(trains: Trains, runs: list[Pairs], marks: Marks, timing: Timin
     starts[1:] |= marks.part(trains, pairs)
     times, offsets = trains.gaze[pairs.gaze], trains.offsets(pairs)
     labels = np.cumsum(starts) - 1
-    residuals = offsets - fit_offsets(times, offsets, labels, wander=False)(times, labels)
+    residuals = offsets - fit_offsets(times, offsets, labels)(times, labels)
     jitter = robust_sd(np.diff(residuals)) / np.sqrt(2)  # neighbours show it whatever the steps
     # Periodic events that are rounded to samples give a sawtooth: no jitter, and false steps.
     least = (1.25 if jitter < timing.tick / 5 else 0.4) * timing.tick

@@ -127,6 +127,19 @@ def test_a_few_chance_pairs_do_not_overrule_the_refusal_of_the_main_list():
         gs.synchronize(raw, gaze)
 
 
+def test_periodic_triggers_in_a_slow_trackers_samples_make_no_breaks():
+    rng, sent = np.random.default_rng(0), np.arange(1.0, 900)
+    codes = rng.integers(1, 30, len(sent))
+    raw = mne.io.RawArray(np.zeros((1, 225_000)), mne.create_info(["Cz"], 250, "eeg"))
+    times = np.arange(54_000) / 60 + rng.normal(0, 1e-4, 54_000)
+    after = np.searchsorted(times, sent * 1.0001)
+    triggers = pd.DataFrame({"onset": (times[after - 1] + times[after]) / 2, "code": codes})
+    gaze = gs.Gaze(times, {"xpos_left": times}, triggers=triggers)
+    sync = gs.synchronize(raw.set_annotations(mne.Annotations(sent, 0, codes.astype(str))), gaze)
+    assert len(sync.segments) == 1
+    assert np.abs(sync.to_eeg(sent * 1.0001) - sent).max() < 0.003
+
+
 def test_an_unmarked_pause_is_placed_in_a_gap_of_the_tracker_that_can_hold_it():
     late = 5.0 * (SAMPLES / SFREQ > 20)
     onsets = SAMPLES / SFREQ + late

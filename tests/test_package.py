@@ -1,0 +1,146 @@
+"""What users may rely on from one release to the next."""
+
+import argparse
+import ast
+import importlib
+import inspect
+import subprocess
+import sys
+from dataclasses import fields, is_dataclass
+from pathlib import Path
+
+import mne
+import mne_bids
+import numpy as np
+import pytest
+
+import mne_gazesync as gs
+from mne_gazesync.commands._main import make_parser
+
+HERE = Path(__file__).parent
+PACKAGE = Path(gs.__file__).parent
+NAMESPACES = ["", ".decoding", ".simulation", ".viz"]
+# Each may import those before it. The top-level modules come first, except for __init__.
+LAYERS = ["io", "events", "sync", "raw", "frp", "decoding", "viz", "simulation", "bids", "commands"]
+
+
+def public_objects():
+    for namespace in NAMESPACES:
+        module = importlib.import_module(f"mne_gazesync{namespace}")
+        for name in module.__all__:
+            yield f"{namespace}.{name}"[1:], getattr(module, name)
+
+
+def describe_callable(name, function):
+    """A line for the name and for each parameter, so that adding one changes no other line."""
+    yield name
+    for place, parameter in enumerate(inspect.signature(function).parameters.values()):
+        where = {parameter.KEYWORD_ONLY: "keyword", parameter.VAR_KEYWORD: "**"}
+        default = "" if parameter.default is parameter.empty else f"={parameter.default!r}"
+        yield f"{name}({where.get(parameter.kind, place)}: {parameter.name}{default})"
+
+
+def describe_class(name, kind):
+    yield name
+    built_by_users = name.split(".")[-1] in ("Gaze", "Screen", "Faults") or "Classifier" in name
+    if built_by_users:
+        yield from list(describe_callable(name, kind))[1:]
+    if is_dataclass(kind):
+        yield from (f"{name}.{field.name}" for field in fields(kind) if field.name[0] != "_")
+    for member, value in vars(kind).items():
+        inherited = hasattr(mne.io.BaseRaw, member) and kind is gs.GazeSyncMixin
+        if member[0] == "_" or member.endswith("_request") or inherited:
+            continue
+        if inspect.isfunction(value):
+            yield from describe_callable(f"{name}.{member}", value)
+        else:
+            yield f"{name}.{member}"
+
+
+def describe_api():
+    for name, value in public_objects():
+        if inspect.isclass(value):
+            yield from describe_class(name, value)
+        elif callable(value):
+            yield from describe_callable(name, value)
+    (commands,) = (a for a in make_parser()._actions if isinstance(a, argparse._SubParsersAction))
+    for command, parser in commands.choices.items():
+        for action in parser._actions:
+            yield from (
+                f"mne-gazesync {command} {f}" for f in action.option_strings or [action.dest]
+            )
+
+
+def test_the_public_names_signatures_and_flags_are_the_listed_ones():
+    listed = set((HERE / "public_api.txt").read_text(encoding="utf-8").splitlines())
+    present = set(describe_api())
+    assert sorted(listed - present) == [], "These were released, and must keep working."
+    assert sorted(present - listed) == [], "Add these to public_api.txt, to be kept for good."
+
+
+def test_every_public_name_is_in_the_manual():
+    listed = set((HERE.parent / "doc" / "api.rst").read_text(encoding="utf-8").split())
+    assert {name.split(".")[-1] for name, _ in public_objects()} - listed == {"__version__"}
+
+
+def imported_layers(path):
+    """The parts of the package that a module imports as it loads."""
+    for node in ast.parse(path.read_text(encoding="utf-8")).body:
+        if isinstance(node, ast.ImportFrom) and node.level == len(path.relative_to(PACKAGE).parts):
+            yield (node.module or "").partition(".")[0]
+
+
+def test_imports_run_one_way():
+    forward = [
+        f"{path.relative_to(PACKAGE)} imports {layer}"
+        for path in PACKAGE.rglob("_[a-z]*.py")
+        for layer in imported_layers(path)
+        if layer in LAYERS
+        and (path.parent == PACKAGE or LAYERS.index(layer) > LAYERS.index(path.parent.name))
+    ]
+    assert forward == []
+
+
+def test_importing_needs_no_extra_and_starts_no_plotting():
+    program = "import sys, mne_gazesync; print(*sys.modules)"
+    run = subprocess.run(
+        [sys.executable, "-c", program], capture_output=True, text=True, check=True
+    )
+    loaded = set(run.stdout.split())
+    assert "mne_gazesync.sync" in loaded
+    assert not loaded & {
+        "sklearn",
+        "formulaic",
+        "eyelinkio",
+        "dask",
+        "openpyxl",
+        "matplotlib.pyplot",
+    }
+
+
+def test_a_stored_sync_of_format_version_1_opens_whole():
+    sync = gs.read_sync(HERE / "stored" / "sync_v1.json")
+    assert sync.to_eeg([16630, 16652, 16670]) == pytest.approx(
+        [9.995428, np.nan, 45.982547], abs=1e-5, nan_ok=True
+    )
+    assert (sync.method, len(sync.segments), len(sync.to_data_frame())) == ("triggers", 2, 40)
+    assert (sync.latency, round(sync.drift_ppm)) == (0.002, 296)
+    assert sync.quality.eog_lag == pytest.approx(0.006, abs=0.001)
+    assert len(sync.quality.blink_delays) == 8
+    assert "neither recording marks" in sync.notes[0]
+
+
+def test_a_stored_bids_data_set_of_format_version_1_opens_whole():
+    path = mne_bids.BIDSPath("01", task="search", datatype="eeg", root=HERE / "stored" / "bids_v1")
+    raw = gs.read_gaze_bids(path)
+    assert raw.ch_names == ["Oz", "xpos_left", "ypos_left", "pupil_left"]
+    assert raw.annotations.count() == {
+        "BAD_blink": 3,
+        "Stimulus/S 11": 3,
+        "Stimulus/S 12": 4,
+        "fixation": 15,
+        "saccade": 12,
+    }
+    x = raw.get_data("xpos_left")
+    assert (np.isnan(x).sum(), np.nanmean(x)) == (57, pytest.approx(966.0234))
+    assert set(gs.make_frp_epochs(raw, 0, 0.1).metadata["amplitude_unit"]) == {"deg"}
