@@ -181,8 +181,9 @@ def _add_events(draft: Draft, path: Path, eye: str, samples: Table, scale: float
         kinds[(kinds == "saccade") & (table.numbers("blink", strict=False) == 1)] = "blink"
     columns = {"onset": onsets, "duration": durations, "kind": kinds, "eye": eye}
     draft.add_events(columns | {name: table.numbers(name.replace("_", "")) for name in _MEASURES})
-    is_trigger = (kinds == "trigger") & table.filled("value")
-    draft.add_triggers(onsets[is_trigger], table.text("value")[is_trigger], "physioevents")
+    codes = table.text("value", "portstatus")  # the second is SMI's name
+    is_trigger = (kinds == "trigger") & (codes != "")
+    draft.add_triggers(onsets[is_trigger], codes[is_trigger], "physioevents")
     labels = np.where(is_eye | is_trigger, "", table.text("trialtype"))
     draft.add_messages(onsets, np.where(table.filled("message"), table.text("message"), labels))
 

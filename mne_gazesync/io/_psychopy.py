@@ -34,7 +34,10 @@ def _read_controller(sheets: list[Sheet], options: Options) -> Gaze:
         flagged = samples.has(f"pupilvalidity{eye}")
         draft.add_pupil(eye, size, samples.numbers(f"pupilvalidity{eye}") == 0 if flagged else lost)
     draft.add_marker_column(samples.text("event"), None)
-    texts = np.where(others.filled("event"), others.text("event"), others.text(1))
+    texts = others.text("event")
+    for position in range(len(others.names)):
+        if position != column:  # below a header of its own, the text is under a measure's name
+            texts = np.where(texts == "", others.text(position), texts)
     onsets = others.numbers(column, strict=False) * scale
     # An event is on the clock of the samples above it, unless embedded before its block's first.
     leads = measured[~is_sample] & (onsets <= 0)

@@ -5,15 +5,16 @@ import numpy as np
 from .._gaze import Gaze
 from ._draft import Draft
 from ._format import Format, Options
-from ._resample import resample
+from ._resample import interpolate, resample
 from ._sheet import Sheet
 from ._table import Table
 from ._time_column import read_onsets, read_time
 
 _KEEP = (
     "(gaze|pupil|world|start)?timestamp|confidence|normpos[xy]|[xy]norm|(eye)?id|diameter(3d)?|method"
-    "|duration|label"
+    "|duration|label|basedata"
 )
+_CAMERAS = {1: "left", 0: "right"}
 _PUPILS = ["(pupil|world)?timestamp", "(eye)?id", "diameter(3d)?"]
 _ANNOTATIONS = ["timestamp", "label", "index|duration"]
 _FIXATIONS = ["starttimestamp", "duration", "normposx", "dispersion"]
@@ -31,10 +32,7 @@ def _read(sheets: list[Sheet], options: Options) -> Gaze:
         elif PUPIL_CORE.has_samples(sheet):
             on_surface = table.has("xnorm")
             draft.stamps = read_time(table, (_time_key(table), "s"))[0]
-            x, y = (table.numbers(f"normpos{axis}|{axis}norm") for axis in "xy")
-            draft.add_gaze(
-                "cyclopean", x, 1 - y, table.numbers("confidence") < options.min_confidence
-            )
+            _add_gaze(draft, table, options.min_confidence)
         elif sheet.has_all(_ANNOTATIONS):
             draft.add_messages(read_onsets(table, "timestamp", "s"), table.text("label"))
         else:
@@ -45,6 +43,24 @@ def _read(sheets: list[Sheet], options: Options) -> Gaze:
 def _time_key(table: Table) -> str:
     """Give the stamps' column. In some versions that is world_timestamp, elsewhere a frame's."""
     return "(gaze|pupil)?timestamp" if table.has("(gaze|pupil)?timestamp") else "worldtimestamp"
+
+
+def _add_gaze(draft: Draft, table: Table, min_confidence: float) -> None:
+    x, y = (table.numbers(f"normpos{axis}|{axis}norm") for axis in "xy")
+    lost = table.numbers("confidence") < min_confidence
+    # A row names the pupil samples that it is from, as "<stamp>-<camera>".
+    uses = {eye: table.matches("basedata", rf".*\d-{n}( .*)?") for n, eye in _CAMERAS.items()}
+    if 2 * np.count_nonzero(uses["left"] ^ uses["right"]) <= len(table):
+        draft.add_gaze("cyclopean", x, 1 - y, lost)
+        return
+    # Most rows are of one eye. As one signal, they would zigzag between the two eyes' points.
+    positions = np.where(lost, np.nan, [x, 1 - y])
+    for eye, own in uses.items():
+        if own.all():
+            draft.add_gaze(eye, x, 1 - y, lost)
+        elif own.any():
+            at_all = (interpolate(draft.stamps[own], p[own], draft.stamps) for p in positions)
+            draft.data |= dict(zip((f"xpos_{eye}", f"ypos_{eye}"), at_all, strict=True))
 
 
 def _add_pupils(draft: Draft, table: Table, min_confidence: float) -> None:
@@ -58,7 +74,7 @@ def _add_pupils(draft: Draft, table: Table, min_confidence: float) -> None:
     sizes = table.numbers("diameter3d" if in_mm.any() else "diameter")
     sizes[table.numbers("confidence") < min_confidence] = np.nan
     camera = table.numbers("(eye)?id")
-    for number, eye in ((1, "left"), (0, "right")):
+    for number, eye in _CAMERAS.items():
         own = camera == number
         draft.add_pupil(eye, resample(stamps[own], sizes[own], draft.stamps))
 

@@ -12,6 +12,7 @@ from ._table import Table
 from ._time_column import read_onsets, read_time
 
 _KEEP = "(?!eyeball|optical|eyelidangle|section).*"
+_EVENT_NAME = "name|label"  # in Pupil Cloud's events, and Neon Player's annotations
 _ON_SURFACE = "gazepositiononsurface{}normalized"
 
 
@@ -30,8 +31,8 @@ def _read(sheets: list[Sheet], options: Options) -> Gaze:
             onsets, ends = _add_events(draft, table, kind, scene)
             if kind == "blink":
                 unseen |= _is_within(draft.stamps, onsets, ends)
-        elif table.has("name") and not PUPIL_NEON.has_samples(sheet):
-            draft.add_messages(read_onsets(table, "timestampns", "ns"), table.text("name"))
+        elif table.has(_EVENT_NAME) and not PUPIL_NEON.has_samples(sheet):
+            draft.add_messages(read_onsets(table, "timestampns", "ns"), table.text(_EVENT_NAME))
         else:
             if not len(draft.stamps):
                 draft.stamps = read_time(table, ("timestampns", "ns"))[0]
@@ -112,10 +113,10 @@ PUPIL_NEON = Format(
     ["timestampns", "gazexpx|azimuthdeg|gazeposition(onsurface|inreferenceimage)x.*"],
     companions=[
         ["timestampns", "pupildiameter.*mm"],
-        ["timestampns", "name"],
+        ["timestampns", _EVENT_NAME],
         ["starttimestampns", "endtimestampns", "(blink|saccade|fixation)id"],
     ],
-    own_name="gaze(?:_positions)?|3d_eye_states",
-    companion_names="3d_eye_states|events|blinks|fixations|saccades",
+    own_name="gaze(?:_positions)?(?:_on_surface.*)?|3d_eye_states",
+    companion_names="3d_eye_states|events|annotations|blinks|fixations|saccades",
     takes=["recording", "unit"],
 )

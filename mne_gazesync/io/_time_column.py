@@ -54,7 +54,9 @@ def read_time(samples: Table, *candidates: tuple[Column, str]) -> tuple[Floats, 
     column, unit = found[0]
     stamps = samples.numbers(column)
     for other in found[1:]:
-        if _repeats(stamps) > 0.3 and _repeats(finer := samples.numbers(other[0])) < 0.3:
+        if _repeats(stamps) <= 0.3 and not _is_coarse(stamps):
+            break
+        if _is_finer(finer := samples.numbers(other[0], strict=_repeats(stamps) > 0.3), stamps):
             (column, unit), stamps = other, finer
     scale = SECONDS[find_unit(stamps, unit, stated_unit(samples.title(column)))]
     return check_stamps(samples, column, stamps * scale), column, scale
@@ -78,7 +80,7 @@ def check_stamps(samples: Table, column: int, seconds: Floats) -> Floats:
     if repeats > (0.3 if exponent else 0.75):
         raise ValueError(f"{problem}: {repeats:.0%} repeat. Read the tracker's original export.")
     steps = np.diff(seconds)
-    if exponent and step > 9e-4 and _is_coarse(steps[steps > 0] / step):
+    if exponent and step > 9e-4 and _is_coarse(seconds):
         samples.notes.append(f"{problem}, to {1e3 * step:.0f} ms. Prefer the original export.")
     elif 0.05 < repeats <= 0.55 and abs(step - 1e-3) < 1e-5:  # over 1000 Hz, in whole ms
         seconds[1:][steps == 0] += step / 2
@@ -96,9 +98,26 @@ def _has_exponent(samples: Table, column: int) -> bool:
     return "e+" in samples.first(column).lower() and samples.is_text(column)
 
 
-def _is_coarse(steps: Floats) -> bool:
+def _is_finer(other: Floats, stamps: Floats) -> bool:
+    """Tell whether a column lacks the repeats or skips of rounded stamps. Lost rows skip in all."""
+    if _repeats(stamps) > 0.3:
+        return _repeats(other) < 0.3
+    whole = np.isfinite(other).all() and _repeats(other) <= _repeats(stamps)
+    return bool(whole and _skips(other) < _skips(stamps) / 2)
+
+
+def _is_coarse(stamps: Floats) -> bool:
     """Tell whether steps, in units of the usual one, are whole numbers but often not 1."""
-    return bool(np.allclose(steps, steps.round(), atol=0.01) and np.mean(steps > 1.5) > 0.02)
+    if _skips(stamps) <= 0.02:
+        return False
+    steps = np.diff(stamps) / usual_step(stamps)
+    return np.allclose(steps[steps > 0], steps[steps > 0].round(), atol=0.01)
+
+
+def _skips(stamps: Floats) -> float:
+    """Give the share of the steps forward that are clearly longer than usual."""
+    steps = np.diff(stamps)
+    return float(np.mean(steps[steps > 0] > 1.5 * usual_step(stamps))) if (steps > 0).any() else 0.0
 
 
 def _repeats(stamps: Floats) -> float:

@@ -24,7 +24,7 @@ _MOTION = ("gyrox.*", "accelerometerx.*", "magnetometerx.*")
 # An event's name, and what goes with it.
 _LOGGED = {
     "event": ("eventvalue", "descriptor"),
-    "eventmessage": (),
+    "eventmessages?": (),
     "studioevent": ("studioeventdata",),
     "externalevent": ("externaleventvalue",),
     "keypressevent": (),
@@ -52,6 +52,8 @@ def _read(sheets: list[Sheet], options: Options, format: str) -> Gaze:
     onsets[is_sample] = stamps
     onsets[~is_sample] = _stamp_other_rows(others, samples, stamps, column, scale)
     _add_logged(draft, table, onsets, is_sample)
+    if table.has("eventvalue") and not table.has("event"):
+        _add_bare_values(draft, table, onsets, is_sample)
     if samples.has("eventmarkervalue"):
         draft.add_marker_column(samples.numbers("eventmarkervalue"), "EventMarkerValue")
     sides = (
@@ -81,7 +83,7 @@ def _find_samples(table: Table) -> Bools:
     if sure.any():
         return sure
     other = np.zeros(len(table), bool)
-    for column in (*_LOGGED, "sensor", "mousepositionx.*", *_MOTION):
+    for column in (*_LOGGED, "eventvalue", "sensor", "mousepositionx.*", *_MOTION):
         other |= table.filled(column)
     return ~other | table.filled("gazepoint(left|right)?x.*")
 
@@ -207,6 +209,16 @@ def _add_logged(draft: Draft, table: Table, onsets: Floats, is_sample: Bools) ->
         texts = np.array([f"{n} {v}".strip() for n, v in zip(names, values, strict=True)], object)
         said = ~ttl & ~events.matches(column, "SyncPort(In|Out)(High|Low)")
         draft.add_messages(onset[said], texts[said], at[said])
+
+
+def _add_bare_values(draft: Draft, table: Table, onsets: Floats, is_sample: Bools) -> None:
+    """Add the values of events whose names were not exported, as in files made for EYE-EEG."""
+    values, row = table.text("eventvalue"), count_samples(is_sample)
+    is_code = table.matches("eventvalue", r"\d+([.,]0)?")
+    logged = is_code & ~is_sample
+    draft.add_triggers(onsets[logged], values[logged], "Event value", row[logged])
+    draft.add_marker_column(np.where(is_code, values, "")[is_sample], "Event value")
+    draft.add_messages(onsets[~is_code], values[~is_code], row[~is_code])
 
 
 STUDIO_3 = Format(

@@ -150,3 +150,13 @@ def test_odd_sidecars_give_a_recording_or_our_own_error(dataset):
         except ValueError as error:
             outcomes.add("refused" if "sub-01_task-a" in str(error) else error)
     assert outcomes == {100, "refused"}
+
+
+@pytest.mark.parametrize("column", ["value", "port_status"])
+def test_trigger_rows_of_physioevents_are_triggers(dataset, save, column):
+    path = dataset(events=[[7010, 0.004, "trigger", 12]])
+    sidecar = {"Columns": [*EVENTS["Columns"][:3], column], "OnsetSource": "timestamp"}
+    save(json.dumps(sidecar), "task-a_physioevents.json")
+    triggers = read_gaze(path).triggers
+    assert_allclose(triggers["onset"], [-2.49])
+    assert list(triggers["code"]) == ["12"]

@@ -108,6 +108,32 @@ def test_titta_takes_messages_from_the_file_beside_it(save):
     assert listed(gaze.messages, "onset", "text") == [[0.0025, "onset"]]
 
 
+def test_rounded_system_stamps_give_way_to_the_devices(save):
+    header = ["system_time_stamp", "device_time_stamp", "left_gaze_point_on_display_area"]
+    ticks = 11_103 * np.arange(300)
+    rows = [[round(UNIX * 10**6 + int(us), -4), us, "(0.1, 0.4)"] for us in ticks]
+    assert_allclose(read_gaze(save([header, *rows])).times, ticks / 1e6)
+    # Lost rows are no reason to leave the system's clock.
+    ticks = np.delete(10_000 * np.arange(300), np.s_[5::10])
+    rows = [[UNIX * 10**6 + us, us, "(0.1, 0.4)"] for us in ticks]
+    assert read_gaze(save([header, *rows])).clock == "unix"
+
+
+@pytest.mark.parametrize("own_rows", [True, False])
+def test_pro_lab_event_values_without_their_names_are_triggers(save, own_rows):
+    header = ["Recording timestamp", "Eyetracker timestamp", "Gaze point X", "Gaze point Y"]
+    rows = [[10 * i, 9_000_000 + 10_000 * i, 5, 4, "", "KEY 3" * (i == 9)] for i in range(30)]
+    if own_rows:
+        rows.insert(5, [45, "", "", "", 12, ""])
+    else:
+        rows[5][4] = rows[6][4] = 12
+    rows.append([295, "", "", "", "face.png", ""])
+    gaze = read_gaze(save([[*header, "Event value", "Event messages"], *rows]))
+    assert len(gaze.times) == 30
+    assert listed(gaze.triggers, "onset", "code") == [[0.045, "12"]]
+    assert listed(gaze.messages, "onset", "text") == [[0.09, "KEY 3"], [0.295, "face.png"]]
+
+
 CONTROLLER = ["TimeStamp", "GazePointXLeft", "GazePointYLeft", "PupilLeft", "ValidityLeft"]
 
 
@@ -129,6 +155,12 @@ def test_psychopy_blocks_restart_the_clock(save, style):
     assert_allclose(np.array(list(gaze.data.values())).T, [[400, 200, 3]] * 60)
     assert_allclose(gaze.messages["onset"], gaze.times[[0, 30]] + 0.015)
     assert gaze.times[29] < gaze.breaks[0] < gaze.times[30]
+
+
+def test_psychopy_events_do_not_depend_on_the_order_of_columns(save):
+    rows = [CONTROLLER, *([10 * i, 400, 200, 3, 1] for i in range(9)), ["TimeStamp", "Event"]]
+    rows = [[*row, "", "", ""][:5][::-1] for row in [*rows, [15, "go"]]]
+    assert listed(read_gaze(save(rows)).messages, "onset", "text") == [[0.015, "go"]]
 
 
 def test_psychopy_units_must_be_named_unless_pixels(save):
@@ -176,6 +208,17 @@ def test_smi_event_export_is_found_or_listed(exports, save, name):
         assert list(gaze.messages["text"]) == ["café 7"] * 3
 
 
+@pytest.mark.parametrize("separator", ["\t", ","])
+def test_smi_trigger_line_rows_are_triggers(save, separator):
+    header = ["Event Type", "Trial", "Number", "Start", "Duration", "Port Status"]
+    lines = [(5_010_000, 4000, 12), (5_014_000, 986_000, 0), (6_000_000, 4000, 7)]
+    rows = [*SMI_EVENTS[:5], ["Table Header for Trigger Line Events:"], header, *SMI_EVENTS[5:]]
+    rows += [["Trigger Line", 1, n, *line] for n, line in enumerate(lines, 1)]
+    gaze = read_gaze(save(rows, separator=separator))
+    assert listed(gaze.triggers, "onset", "code") == [[5.01, "12"], [6, "7"]]
+    assert len(gaze.events) == 3
+
+
 def test_smi_pupil_only(save):
     header = ["Time", "Type", "Trial", "R Dia X [px]", "R Dia Y [px]", "Aux1"]
     gaze = read_gaze(save([header, [0, "SMP", 1, 12, 12], [2000, "SMP", 1, 0, 0]], separator=";"))
@@ -221,6 +264,38 @@ def test_pupil_core_export_folder(exports, save, tmp_path, old):
     assert (gaze.data["pupil_left"][0], gaze.pupil_unit) == (4, "mm")
     assert listed(gaze.messages, "onset", "text") == [[5.5, "go"]]
     assert listed(gaze.events, "duration", "x", "y") == [[0.2, 500, 200]]
+
+
+@pytest.mark.parametrize("lag", [0.000131, 0.004])
+@pytest.mark.parametrize("confidence", [0.9, 0.1])
+def test_pupil_core_rows_of_each_eye_in_turn_are_two_eyes(save, lag, confidence):
+    rows = [["timestamp", "confidence", "norm_pos_x", "norm_pos_y", "base_data"]]
+    for i in range(100):
+        right, left = 50 + i / 120, 50 + i / 120 + lag
+        rows.append([right, 0.9, (right - 50) / 2, 0.75, f"{right}-0"])
+        if not 40 <= i < 50:
+            rows.append([left, confidence, 0.25, 0.5, f"{left}-1"])
+    gaze = read_gaze(save(rows, separator=","))
+    assert (len(gaze.times), len(gaze.gaps)) == (190, 0)
+    assert_allclose(gaze.data["xpos_right"][:-1], (gaze.times[:-1] - 50) / 2, atol=1e-9)
+    assert_allclose(gaze.data["ypos_right"][:-1], 0.25)
+    seen = 0.25 if confidence > 0.6 else np.nan
+    assert_allclose(
+        gaze.data["xpos_left"][[1, 2, 79, 80, 90, 91]], [*[seen] * 3, np.nan, np.nan, seen]
+    )
+
+
+@pytest.mark.parametrize("surface", [False, True])
+def test_neon_player_annotations_and_blinks_are_found(save, surface):
+    ns = UNIX * 10**9 + 5_000_000 * np.arange(20)
+    name = "gaze position on surface {} [normalized]" if surface else "gaze {} [px]"
+    rows = [["timestamp [ns]", *map(name.format, "xy")], *([t, 0.5, 0.5] for t in ns)]
+    save([["index", "timestamp [ns]", "label"], [0, ns[3], "go"]], "annotations.csv", ",")
+    header = ["blink id", "start timestamp [ns]", "end timestamp [ns]"]
+    save([header, [1, ns[5] - 10**6, ns[8] - 10**6]], "blinks.csv", ",")
+    gaze = read_gaze(save(rows, f"gaze_positions{'_on_surface_Screen' * surface}.csv", ","))
+    assert gaze.messages.to_numpy().tolist() == [[gaze.times[3], "go"]]
+    assert np.flatnonzero(np.isnan(gaze.data["xpos_cyclopean"])).tolist() == [5, 6, 7]
 
 
 def test_pupil_core_surface_takes_the_annotations_above_it(save):
