@@ -34,6 +34,7 @@ raw.plot(
     start=10,
     duration=5,
     scalings={"eyegaze": 1000, "eog": 400e-6, "eeg": 50e-6},
+    annotation_regex="saccade|BAD_blink",  # the fixations would shade all the rest
     show_scrollbars=False,
 )
 

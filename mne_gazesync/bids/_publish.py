@@ -6,8 +6,9 @@ import uuid
 from collections.abc import Iterator
 from pathlib import Path
 
+from .._checks import warn
+from .._tsv import MISSING, write_text
 from ..io._text import read_utf8
-from ._cells import MISSING, write_text
 from ._workspace import Move, lock_dataset, move_together
 
 # What we or mne-bids write for one recording, after its entities.
@@ -46,6 +47,22 @@ def publish(stage: Path, place: Path, name: str, overwrite: bool) -> None:
             if target not in stale:
                 _settle(path, target, stale, overwrite)
         _move_in(stage, root, stale)
+        _warn_if_inherited(root / place, name)
+
+
+def _warn_if_inherited(folder: Path, name: str) -> None:
+    """Warn if one recording's entities are all among another's, as when only one has a run."""
+    own = set(name.split("_"))
+    for path in sorted(folder.glob("sub-*_events.tsv")):
+        other = path.name.removesuffix("_events.tsv")
+        if own < (theirs := set(other.split("_"))) or theirs < own:
+            short, long = sorted((name, other), key=len)
+            warn(
+                f"By BIDS' inheritance, the files of {short} also apply to {long}, and the "
+                "validator fails on its eye tracking. Give both recordings a run, or both an "
+                "acquisition."
+            )
+            return
 
 
 def publish_files(stage: Path) -> None:

@@ -35,6 +35,7 @@ from ..sync._segments import Segment
 from ._annotations import Spellings, restore_eye_event
 from ._physio import COLUMNS, UNITS, read_samples
 from ._sidecars import OURS, get_ours, keep_summaries, restore_calibration
+from ._write import check_bids_path
 
 if TYPE_CHECKING:
     from mne_bids import BIDSPath
@@ -72,6 +73,7 @@ def read_gaze_bids(
     """
     from mne_bids import read_raw_bids
 
+    check_bids_path(bids_path)
     check_type("screen", screen, (Screen, type(None)), "a Screen or None")
     raw = read_raw_bids(bids_path)
     path = Path(raw.filenames[0])

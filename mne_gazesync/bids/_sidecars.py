@@ -14,12 +14,12 @@ import numpy as np
 from mne.preprocessing.eyetracking import Calibration
 
 from .._screen import Screen
+from .._tsv import write_text
 from .._version import __version__
 from ..io._bids_files import Sidecar
 from ..raw._syncs import get_records
 from ..sync._quality import assess, unknown_seconds
 from ..sync._record import Record
-from ._cells import write_text
 
 OURS = "GazeSync"
 _VERSION = 1

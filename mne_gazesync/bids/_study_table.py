@@ -12,9 +12,8 @@ import pandas as pd
 
 from .._checks import check_type
 from .._files import PathLike
+from ..frp._tables import read_table_text
 from ..io._table import make_key
-from ..io._text import read_start, read_utf8
-from ..io._workbook import read_workbook
 
 ENTITIES = {"subject": "sub", "session": "ses", "task": "task", "acquisition": "acq", "run": "run"}
 _FILE = "(data|recording)?(file(name)?|path|fname|folder)?"
@@ -69,10 +68,7 @@ def read_study(table: PathLike | pd.DataFrame) -> list[Row]:
 
 
 def _read_lines(path: Path) -> list[list[str]]:
-    if not path.is_file():
-        raise FileNotFoundError(f"There is no table {path}.")
-    is_workbook = read_start(path).startswith(b"PK\3\4")
-    text = (read_workbook(path) if is_workbook else read_utf8(path)).decode()
+    text = read_table_text(path, [])  # a misread name shows as a missing file
     try:
         readings = [list(csv.reader(io.StringIO(text), delimiter=mark)) for mark in "\t,;"]
     except csv.Error as error:

@@ -6,8 +6,8 @@ from typing import Any
 
 import pandas as pd
 
+from .._tsv import format_table, write_text
 from .._version import __version__
-from ._cells import format_table, write_text
 from ._convert import REPORTS, Outcome, Plan
 from ._sidecars import write_json
 from ._study_table import ENTITIES, Row

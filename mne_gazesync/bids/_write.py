@@ -16,10 +16,10 @@ from .._channels import get_screen, get_unit
 from .._checks import check_option, check_raw, check_type
 from .._labels import MESSAGE_PREFIX
 from .._screen import Screen
+from .._tsv import one_line, write_text
 from ..io._coordinates import complete_screen
 from ..raw._syncs import get_calibrations
 from ._annotations import choose_codes, list_eye_events, list_stimuli, part_annotations
-from ._cells import one_line, write_text
 from ._physio import Eye, find_eyes, write_events, write_samples
 from ._publish import check_free, publish
 from ._sidecars import (
@@ -36,6 +36,7 @@ if TYPE_CHECKING:
     from mne_bids import BIDSPath
 
 COORDINATE_SYSTEMS = ("gaze-on-screen", "eye-in-head", "gaze-in-world")
+_FORMATS = ("auto", "BrainVision", "EDF", "BDF", "EEGLAB", "FIF")
 _ANONYMIZE = ("daysback", "keep_his", "keep_source", "keep_messages")
 _ELECTRODES = {"eeg": "eeg", "ecog": "ieeg", "seeg": "ieeg", "dbs": "ieeg"}
 
@@ -53,6 +54,7 @@ class WriteOptions:
     def __post_init__(self) -> None:
         check_type("screen", self.screen, (Screen, type(None)), "a Screen or None")
         check_option("coordinate_system", self.coordinate_system, COORDINATE_SYSTEMS)
+        check_option("format", self.format, _FORMATS)
         check_type("event_id", self.event_id, (Mapping, type(None)), "a dict or None")
         check_type("anonymize", self.anonymize, (Mapping, type(None)), "a dict or None")
         for key in self.anonymize or ():
@@ -123,11 +125,17 @@ def write_gaze_bids(
     return written.update(root=root)
 
 
-def complete_path(bids_path: "BIDSPath", raw: mne.io.BaseRaw) -> "BIDSPath":
-    """Give a copy that names the recording: its entities and data type, and no more."""
+def check_bids_path(bids_path: object) -> None:
+    """Raise unless this is a BIDSPath."""
     from mne_bids import BIDSPath
 
-    check_type("bids_path", bids_path, BIDSPath, "an mne_bids.BIDSPath")
+    expected = "an mne_bids.BIDSPath, such as BIDSPath(root='bids', subject='01', task='reading')"
+    check_type("bids_path", bids_path, BIDSPath, expected)
+
+
+def complete_path(bids_path: "BIDSPath", raw: mne.io.BaseRaw) -> "BIDSPath":
+    """Give a copy that names the recording: its entities and data type, and no more."""
+    check_bids_path(bids_path)
     if absent := [key for key in ("root", "subject", "task") if not getattr(bids_path, key)]:
         raise ValueError(f"bids_path lacks {' and '.join(absent)}. Set it with bids_path.update.")
     datatypes = _ELECTRODES | {"mag": "meg", "grad": "meg"}

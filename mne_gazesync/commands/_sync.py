@@ -8,12 +8,12 @@ from pathlib import Path
 import mne
 
 from .._gaze import Gaze
-from ..bids._cells import format_table, write_text
+from .._tsv import format_table, write_text
 from ..bids._sources import list_files, measure_loss, read_eeg, read_tracker
 from ..raw import add_gaze
+from ..raw._brainvision import LIMITS, write_brainvision
 from ..sync import Sync
 from . import _flags
-from ._brainvision import LIMITS, write_brainvision
 from ._console import DONE, POOR, in_flags, say
 from ._outputs import check_free, write_together
 

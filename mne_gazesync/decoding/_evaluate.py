@@ -31,7 +31,7 @@ def evaluate_frp(
     epochs: EpochsInput,
     *,
     labels: str | None = None,
-    trials: str | None = None,
+    groups: str | None = None,
     target: object = None,
     channels: Sequence[str] = _CHANNEL_SETS,
     classifier: FRPClassifier | None = None,
@@ -56,10 +56,10 @@ def evaluate_frp(
     labels : str | None
         The column of the metadata with each epoch's class. By default ``"area"`` if there is one,
         and else the events' names. Epochs with no label, or in an unknown area, are left out.
-    trials : str | None
-        The column with each epoch's trial. A trial stays in one fold, and an epoch that overlaps a
-        test epoch is not trained on. By default ``"trial"`` if there is one; else each fold is
-        one stretch of time.
+    groups : str | None
+        The column with each epoch's trial or block. A group stays in one fold, and an epoch that
+        overlaps a test epoch is not trained on. By default ``"trial"`` if there is one; else each
+        fold is one stretch of time.
     target : str | None
         The class that is set against the rest. By default ``"target"``, if there is one.
     channels : list of str
@@ -91,7 +91,7 @@ def evaluate_frp(
     settings = FRPClassifier() if classifier is None else classifier
     notes: list[str] = []
     people = [
-        prepare(name, one, settings, labels, trials, n_splits, notes)
+        prepare(name, one, settings, labels, groups, n_splits, notes)
         for name, one in name_participants(epochs).items()
     ]
     if shuffle_labels:

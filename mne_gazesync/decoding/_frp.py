@@ -34,9 +34,9 @@ class FRPClassifier(TakesEpochs, ClassifierMixin, TransformerMixin, BaseEstimato
         The time of the epochs' first sample, in seconds from fixation onset: ``epochs.tmin``.
         With None, they are used whole.
     window : tuple of float
-        The seconds from fixation onset that are used, where ``tmin`` is given.
+        The seconds from fixation onset that are used. Another window needs ``tmin``.
     l_freq, h_freq : float | None
-        The edges of the pass band, in Hz. None leaves that side open.
+        The edges of the pass band, in Hz. None leaves that side open. Others need ``sfreq``.
     variance : float
         The share of the variance that the principal components keep, below 1.
 
@@ -91,6 +91,11 @@ class FRPClassifier(TakesEpochs, ClassifierMixin, TransformerMixin, BaseEstimato
         data = check_epochs_array(X)
         labels = _check_labels(y, len(data))
         self._shape, self._filter = data.shape[1:], make_filter(self, data.shape[2])
+        if not any(np.ptp(data[labels == label], axis=0).any() for label in np.unique(labels)):
+            raise ValueError(
+                "The epochs of each class are all the same, so there is no noise to weigh the "
+                "classes' difference against. Check that X holds the EEG."
+            )
         filtered = apply_filter(data, self._filter)
         steps = make_reduction(self.variance, filtered.shape).steps
         self.pipeline_ = Pipeline([*steps, ("discriminant", make_discriminant())])
@@ -175,9 +180,8 @@ class FRPClassifier(TakesEpochs, ClassifierMixin, TransformerMixin, BaseEstimato
 def make_filter(settings: FRPClassifier, n_times: int) -> Floats | None:
     """Give the matrix that cuts, filters and thins an epoch: far faster than filtering each."""
     sfreq, l_freq, h_freq = settings.sfreq, settings.l_freq, settings.h_freq
+    _check_nothing_is_ignored(settings)
     if sfreq is None:
-        if settings.tmin is not None:
-            raise ValueError("tmin needs sfreq too, to find the window in the epochs.")
         return None
     check_positive("sfreq", sfreq, "Hz")
     if not 0 <= (l_freq or 0) < (h_freq or sfreq / 4) < sfreq / 2:
@@ -193,6 +197,17 @@ def make_filter(settings: FRPClassifier, n_times: int) -> Floats | None:
         )
     step = max(1, int(sfreq / (4 * h_freq))) if h_freq else 1
     return np.pad(impulses[:, ::step], ((window.start, n_times - window.stop), (0, 0)))
+
+
+def _check_nothing_is_ignored(settings: FRPClassifier) -> None:
+    """Raise if a setting was chosen that cannot apply without the epochs' timing."""
+    default = FRPClassifier()
+    if settings.sfreq is None:
+        for name in ("tmin", "l_freq", "h_freq"):
+            if getattr(settings, name) not in (None, getattr(default, name)):
+                raise ValueError(f"{name} needs sfreq too: pass sfreq=epochs.info['sfreq'].")
+    if settings.tmin is None and not np.array_equal(settings.window, default.window):
+        raise ValueError("window needs the time of the first sample: pass tmin=epochs.tmin.")
 
 
 def find_window(settings: FRPClassifier, sfreq: float, n_times: int) -> slice:

@@ -66,7 +66,7 @@ def prepare(
     epochs: mne.BaseEpochs,
     classifier: FRPClassifier,
     labels: str | None,
-    trials: str | None,
+    groups: str | None,
     n_splits: int,
     notes: list[str],
 ) -> Participant:
@@ -90,14 +90,14 @@ def prepare(
     length = round((window.stop - window.start) * get_event_sfreq(epochs) / sfreq)
     if (np.diff(epochs.events[:, 0]) == 1).all():  # an EpochsArray that was given no events
         length = 0
-    if trials is None and (epochs.metadata is None or "trial" not in epochs.metadata):
+    if groups is None and (epochs.metadata is None or "trial" not in epochs.metadata):
         notes.append(
             f"Participant {name} has no 'trial' column, so each fold is one stretch of time."
         )
-        groups = samples.argsort().argsort() * n_splits // len(samples)
+        trials = samples.argsort().argsort() * n_splits // len(samples)
     else:
-        column = _read_column(epochs, "trials", trials or "trial")[rows]
-        groups = pd.factorize(column, use_na_sentinel=False)[0]
+        column = _read_column(epochs, "groups", groups or "trial")[rows]
+        trials = pd.factorize(column, use_na_sentinel=False)[0]
     return Participant(
         name,
         apply_filter(data, make_filter(settings, n_times)),
@@ -106,7 +106,7 @@ def prepare(
         sfreq,
         rows,
         classes[rows].astype(str),
-        groups,
+        trials,
         samples,
         length,
     )

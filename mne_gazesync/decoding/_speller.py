@@ -10,12 +10,12 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from .._arrays import Floats, Ints
-from .._checks import check_raw, check_type
+from .._checks import check_raw, check_type, warn
 from .._labels import annotation_times
 from .._screen import Screen
 from ..events._signals import get_signal
 from ..frp._areas import NOT_KNOWN, Areas, read_areas
-from ..frp._epochs import pick_names
+from ..frp._picks import pick_names
 from ..frp._tables import TableLike, get_numbers, read_table
 from ..frp._timeline import find_cuts
 from ..io._from_raw import read_eye_channels
@@ -121,7 +121,7 @@ def decode_speller(
     columns = ["area", "gaze_share", "freq", "correlation", "margin", "symbol", "problem"]
     table = table.join(pd.DataFrame(rows, columns=columns))
     if failed := table["problem"][table["problem"] != ""].value_counts().to_dict():
-        mne.utils.warn(f"Of {len(table)} flicker periods, some give no symbol: {failed}.")
+        warn(f"Of {len(table)} flicker periods, some give no symbol: {failed}.")
     return Spelling(table if meant is None else table.assign(true_symbol=meant), len(keys))
 
 

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from .._channels import split_name
-from .._checks import check_option, check_type
+from .._checks import check_option, check_type, warn
 from .._gaze import Gaze, replace
 from ._adaptive import MIN_AMPLITUDE, THRESHOLD, detect_adaptive
 from ._loss import BLINK_DURATION, CLOSED, Loss, find_blinks, find_loss, name_eyes
@@ -22,7 +22,7 @@ from ._positions import (
 )
 from ._published import detect_by_dispersion, detect_by_velocity, detect_engbert, pair_eyes
 from ._sequence import tabulate_fixations, tabulate_saccades
-from ._signals import has_degrees, to_degrees
+from ._signals import check_gaze, has_degrees, to_degrees
 
 _DEFAULTS: dict[str, dict[str, Any]] = {
     "auto": {"threshold": THRESHOLD, "min_amplitude": None, "min_fixation_duration": 0.04},
@@ -39,6 +39,7 @@ _DEFAULTS: dict[str, dict[str, Any]] = {
 _DISTANCES = {"auto": "min_amplitude", "velocity": "velocity", "dispersion": "diameter"}
 _ABOVE_ZERO = ("threshold", "velocity", "diameter")
 _LONGEST = 10.0  # seconds; a longer duration was given in milliseconds
+_SLOWEST = 10.0  # Hz; below it, a whole fixation can fall between two samples
 
 
 @mne.verbose
@@ -131,7 +132,7 @@ def find_eye_events(
     -----
     Smooth pursuit counts as fixation. :ref:`eye-events` describes the methods and their limits.
     """
-    check_type("gaze", gaze, Gaze, "a Gaze, as read_gaze returns (from a file or a Raw)")
+    check_gaze(gaze)
     check_option("method", method, _DEFAULTS)
     given = {
         "threshold": threshold,
@@ -147,6 +148,11 @@ def find_eye_events(
     _check_options(method, given)
     _check_unit(gaze, method, unit, given)
     _check_blink_options(blink_duration, min_openness)
+    if gaze.sfreq < _SLOWEST:
+        warn(
+            f"The gaze has {gaze.sfreq:.3g} samples a second, too few for eye events to mean "
+            "anything. If its times are in milliseconds, divide them by 1000."
+        )
     if eye is not None:
         check_option("eye", eye, gaze.eyes)
         gaze = replace(gaze, data={k: v for k, v in gaze.data.items() if split_name(k)[1] == eye})
@@ -252,12 +258,11 @@ def _check_unit(gaze: Gaze, method: str, unit: str, given: dict[str, Any]) -> No
         raise ValueError(f"unit={unit!r} has nothing to apply to with method={method!r}: {remedy}.")
     needs_degrees = distance in given or method in ("velocity", "dispersion")
     if unit == "deg" and needs_degrees and not has_degrees(gaze):
-        screen = (
-            "" if gaze.unit == "au" else "Give the Gaze a Screen with its size and distance. Or: "
-        )
+        screen = "Pass read_gaze a Screen with its size and distance, or give"
         raise ValueError(
             f"{distance} is in degrees, which are not known for this gaze in {gaze.unit!r}. "
-            f"{screen}Give {distance} in the gaze's own unit, with unit={gaze.unit!r}."
+            f"{'Give' if gaze.unit == 'au' else screen} {distance} in the gaze's own unit, with "
+            f"unit={gaze.unit!r}."
         )
 
 

@@ -3,11 +3,17 @@
 import numpy as np
 
 from .._arrays import Floats, find_runs
+from .._checks import check_type
 from .._gaze import Gaze
 from ._spans import reduce_spans
 
 # Samples over which the eyes' disparity is averaged beside a stretch with one eye only.
 _DISPARITY_SAMPLES = 20
+
+
+def check_gaze(gaze: object) -> None:
+    """Raise unless this is a Gaze."""
+    check_type("gaze", gaze, Gaze, "a Gaze, which read_gaze(fname) or read_gaze(raw) gives")
 
 
 def get_signal(gaze: Gaze, signal: str, eye: str = "cyclopean") -> Floats | None:

@@ -6,10 +6,10 @@ from typing import Any
 import mne
 import numpy as np
 import pandas as pd
-from mne.utils import logger, warn
+from mne.utils import logger
 
 from .._arrays import Floats
-from .._checks import check_option, check_raw, check_type
+from .._checks import check_option, check_raw, check_type, warn
 from .._gaze import EVENT_KINDS
 from .._screen import Screen
 from ._deconvolution import Deconvolution, FittedEvents
@@ -22,7 +22,7 @@ from ._normal_equations import Runs, compute_gram, compute_moments, find_columns
 from ._picks import pick_info
 from ._solve import SingularError, cross_validate, find_null_vector, solve, solve_each_lag
 from ._tables import TableLike
-from ._timeline import to_samples
+from ._timeline import event_samples, to_samples
 from ._trials import TriggerCodes
 
 _RIDGES = (1e-4, 1e-3, 0.01, 0.03, 0.1, 0.3, 1.0, 3.0, 10.0)
@@ -175,7 +175,7 @@ def _make_models(
         check_window(*window)
         first, last = to_samples(describer.raw, np.array(window)).tolist()
         table = find_events(describer, name, events)
-        samples = to_samples(describer.raw, table["onset"])
+        samples = event_samples(describer.raw, table["onset"])
         if name in EVENT_KINDS and name not in events:
             missing = share_missing(describer.gaze, samples + first, samples + last + 1)
             table = table.assign(gaze_missing=missing)

@@ -19,8 +19,10 @@ from ._areas import BACKGROUND, UNKNOWN_AREA
 from ._metadata import EventDescriber
 from ._picks import pick_names
 from ._tables import TableLike
-from ._timeline import find_cuts, find_event_names, find_spans, is_bad, to_samples
+from ._timeline import event_samples, find_cuts, find_event_names, find_spans, is_bad, to_samples
 from ._trials import TriggerCodes
+
+_FURTHEST = 60.0  # seconds from an event; a window that reaches further was given in milliseconds
 
 
 @mne.verbose
@@ -77,8 +79,8 @@ def make_frp_epochs(
     screen : Screen | None
         The display, for degrees. By default, the one that :func:`add_gaze` stored.
     baseline : tuple | None
-        As for :class:`mne.Epochs`, but the default is no correction if ``tmin`` is 0 or later.
-        Eye channels are never corrected.
+        As for :class:`mne.Epochs`, but the default is no correction if the epoch starts at or
+        after the onset, or ends before it. Eye channels are never corrected.
     picks : str | array-like | slice | None
         The channels to keep; by default all. If ``raw`` has projectors, eye channels are left
         out, since MNE would spread their NaN to every channel.
@@ -118,8 +120,13 @@ def make_frp_epochs(
     metadata = metadata[metadata["duration"].notna()].reset_index(drop=True)
     if metadata.empty:
         raise ValueError(f"The Raw has no {event} that cropping or a boundary has not cut.")
-    samples = to_samples(raw, metadata["onset"])
+    samples = event_samples(raw, metadata["onset"])
     first, last = to_samples(raw, np.array([tmin, tmax]))
+    if not ((samples + first >= 0) & (samples + last < raw.n_times)).any():
+        raise ValueError(
+            f"No epoch from {tmin:g} to {tmax:g} s fits into the recording's {raw.times[-1]:g} s. "
+            "tmin and tmax are in seconds."
+        )
     metadata["gaze_missing"] = share_missing(describer.gaze, samples + first, samples + last + 1)
     event_id = {event: 1}
     if describer.areas is not None:
@@ -132,7 +139,7 @@ def make_frp_epochs(
         event_id,
         tmin,
         tmax,
-        baseline=None if first >= 0 and _is_default(baseline) else baseline,
+        baseline=None if (first >= 0 or last < 0) and _is_default(baseline) else baseline,
         picks=_keep_nan_from_projectors(raw, picks, proj),
         reject=reject,
         flat=flat,
@@ -161,12 +168,17 @@ def make_frp_epochs(
     )
 
 
-def check_window(tmin: float, tmax: float) -> None:
+def check_window(tmin: float, tmax: float, furthest: float = _FURTHEST) -> None:
     """Raise unless these are the ends of a window in seconds."""
     check_type("tmin", tmin, Real, "a number of seconds")
     check_type("tmax", tmax, Real, "a number of seconds")
     if not -np.inf < tmin <= tmax < np.inf:
         raise ValueError(f"tmin and tmax must be finite seconds, in order; got {tmin} and {tmax}.")
+    if max(-tmin, tmax) > furthest:
+        raise ValueError(
+            f"tmin and tmax are in seconds, and at most {furthest:g} from the event; got {tmin} "
+            f"and {tmax}. Divide milliseconds by 1000."
+        )
 
 
 def share_missing(gaze: Gaze | None, starts: Ints, stops: Ints) -> Floats:

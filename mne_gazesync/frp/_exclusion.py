@@ -4,9 +4,9 @@ from collections.abc import Mapping, Sequence
 
 import mne
 import numpy as np
-from mne.utils import warn
 
 from .._arrays import Bools, Ints
+from .._checks import warn
 from .._gaze import EVENT_KINDS
 from .._labels import GAP, UNKNOWN
 from ..events._spans import subtract, unite

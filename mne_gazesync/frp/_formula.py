@@ -20,6 +20,7 @@ _TOKEN = re.compile(
     r"""`([^`]*)`|\bQ\(\s*["'](.*?)["']\s*\)|"[^"]*"|'[^']*'"""
     r"|(?<![\w.])([^\W\d][\w.]*)(?![\w.]|\s*\(|\s*=(?!=))"
 )
+_COLOUR = re.compile(r"\x1b\[[0-9;]*m")  # formulaic colours its errors for a terminal
 
 
 def cyclic(angles: ArrayLike, df: int = 4, period: float = 360) -> dict[int, Floats]:
@@ -43,7 +44,7 @@ class Design:
         check_type(f"The formula for {name!r}", formula, str, "text such as '1 + condition'")
         formulaic = import_extra("formulaic", "deconvolution", "deconvolve")
         self.name, self.events = name, events
-        self.formula = re.sub(r"^[\w\s]*~", "", formula).strip()
+        self.formula = re.sub(r"^[\w\s]*~", "", formula).strip() or "1"
         self.variables = _find_variables(self.formula, events)
         self.complete: Bools = events[self.variables].notna().all(axis="columns").to_numpy()
         if not self.complete.any():
@@ -61,8 +62,10 @@ class Design:
             self.predictors = np.asarray(matrix, float)
         except (formulaic.errors.FormulaicError, SyntaxError, AttributeError, ValueError) as error:
             raise ValueError(
-                f"The formula {formula!r} for {name!r} cannot be used: {error}\n"
-                f"The variables of these events are {list(events.columns)}."
+                f"The formula {formula!r} for {name!r} cannot be used: "
+                f"{_COLOUR.sub('', str(error))}\n"
+                f"The variables of these events are {list(events.columns)}; areas= and trials= add "
+                "more. A factor is C(x), and a spline bs(x, df=4) or cyclic(x, df=4)."
             ) from None
         if not self.columns:
             raise ValueError(f"The formula {formula!r} for {name!r} has no terms. Try '1'.")

@@ -119,7 +119,7 @@ def make_ica_training_raw(
         Fit with ``method="infomax"``, since FastICA can miss the spike in such data.
     """
     check_raw(raw)
-    check_window(tmin, tmax)
+    check_window(tmin, tmax, furthest=1.0)
     first, last = to_samples(raw, np.array([tmin, tmax]))
     if first == last:
         raise ValueError(f"A snippet from {tmin} to {tmax} s is a single sample. Widen it.")

@@ -5,11 +5,10 @@ from functools import cached_property
 import mne
 import numpy as np
 import pandas as pd
-from mne.utils import warn
 
 from .._arrays import Floats, Ints
 from .._channels import find_eye_channels
-from .._checks import check_type
+from .._checks import check_type, warn
 from .._gaze import Gaze
 from .._screen import Screen
 from ..events._measure import MEASURES, measure_events
@@ -71,7 +70,10 @@ class EventDescriber:
         if self.gaze is None:
             events = events.assign(**dict.fromkeys(MEASURES, np.nan), amplitude_unit=None)
         else:
-            events = measure_events(self.gaze, events)
+            # A fixation that is annotated as an instant is measured at its first sample.
+            instant = (events["kind"] == "fixation") & (events["duration"] == 0)
+            spans = events.assign(duration=events["duration"].mask(instant, 1 / self.gaze.sfreq))
+            events = measure_events(self.gaze, spans).assign(duration=events["duration"])
         ends = events["onset"] + events["duration"]
         cut = ~(events["onset_recorded"] & events["end_recorded"])
         events.loc[cut, list(_OF_THE_SACCADE)] = np.nan
@@ -126,7 +128,9 @@ class EventDescriber:
             warn(
                 "The Raw has no eye channels, so positions, amplitudes, directions and the share "
                 "of missing gaze are NaN, and blinks are not rejected if picking deleted their "
-                "annotations. Keep the eye channels in the Raw, and pass picks='eeg' here."
+                "annotations. Keep the eye channels in the Raw, and pass picks='eeg' here. If they "
+                "are there under another type, set it with "
+                "mne.preprocessing.eyetracking.set_channel_types_eyetrack."
             )
 
     def _number_trials(self, wanted: pd.Series) -> pd.DataFrame:

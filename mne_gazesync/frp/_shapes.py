@@ -49,6 +49,11 @@ class Polygon:
 def make_shape(shape: str, sizes: Mapping[str, float], vertices: Any) -> Circle | Polygon:
     """Build an outline from a row of the table. An empty ``shape`` is told from the sizes."""
     if not shape:
+        if vertices is None and np.isnan([sizes[name] for name in SIZES[2:]]).all():
+            raise ValueError(
+                "it has no size. Fill in a column radius; or width and height; or left, top, right "
+                "and bottom; or vertices"
+            )
         shape = "polygon" if vertices is not None else "rectangle"
         shape = "circle" if np.isfinite(sizes["radius"]) else shape
     if shape not in _NEEDS:

@@ -63,10 +63,17 @@ def as_text(values: pd.Series) -> list[str]:
     ]
 
 
+def read_table_text(path: Path, notes: list[str]) -> str:
+    """Give a CSV, TSV or XLSX file as text, and add any doubt of its encoding to ``notes``."""
+    if not path.is_file():
+        raise FileNotFoundError(f"There is no table {path}.")
+    content = read_workbook(path) if read_start(path)[:4] == _ZIP else read_utf8(path, notes)
+    return content.decode()
+
+
 def _read_file(path: Path) -> pd.DataFrame:
     notes: list[str] = []
-    content = read_workbook(path) if read_start(path)[:4] == _ZIP else read_utf8(path, notes)
-    text = content.decode().lstrip("\n")
+    text = read_table_text(path, notes).lstrip("\n")
     warn_of(notes)
     header, _, body = text.partition("\n")
     if header.lower().startswith("sep="):  # Excel's hint

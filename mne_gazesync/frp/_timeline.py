@@ -6,7 +6,7 @@ import mne
 import numpy as np
 import pandas as pd
 
-from .._arrays import Bools, Floats, Ints
+from .._arrays import Bools, Floats, Ints, nearest
 from .._channels import find_eye_channels, split_name
 from .._gaze import Gaze
 from .._labels import EVENT_KIND, GAP, UNKNOWN, annotation_times, find_boundaries, is_boundary
@@ -21,6 +21,21 @@ _ROUNDING = 5e-4
 def to_samples(raw: mne.io.BaseRaw, times: Floats) -> Ints:
     """Give the nearest samples, counted from the first in ``raw``."""
     return np.round(np.asarray(times, float) * raw.info["sfreq"]).astype(np.int64)
+
+
+def event_samples(raw: mne.io.BaseRaw, times: Floats) -> Ints:
+    """Give the samples of events, rounding those of annotations as MNE does.
+
+    An onset halfway between two samples goes up or down with the first sample and the date.
+    """
+    times, annotations = np.asarray(times, float), raw.annotations
+    if not len(annotations):
+        return to_samples(raw, times)
+    samples = raw.time_as_index(annotations.onset, use_rounding=True, origin=annotations.orig_time)
+    samples -= raw.first_samp if annotations.orig_time is None else 0
+    annotated = annotation_times(raw)
+    rows = nearest(annotated, times)
+    return np.where(annotated[rows] == times, samples[rows], to_samples(raw, times))
 
 
 def find_spans(raw: mne.io.BaseRaw, wanted: Callable[[str], bool]) -> tuple[Floats, Floats]:

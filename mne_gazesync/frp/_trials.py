@@ -5,9 +5,9 @@ from collections.abc import Iterable, Sequence
 import mne
 import numpy as np
 import pandas as pd
-from mne.utils import warn
 
 from .._arrays import Floats, Ints, nearest
+from .._checks import warn
 from ..sync._codes import count_codes, spell, spell_all
 from ..sync._triggers import find_eeg_triggers
 from ._tables import TableLike, as_text, get_numbers, read_table
@@ -17,6 +17,7 @@ TriggerCodes = Sequence[int | str] | int | str
 _CODE_COLUMNS = ("trigger", "code")
 _AT_A_TRIGGER = 0.02  # seconds
 _SAME_TIME = 1e-6
+_LONG_TRIAL = 200.0  # seconds; also about the shortest trial, if it is in milliseconds
 
 
 def read_triggers(raw: mne.io.BaseRaw, codes: TriggerCodes | None = None) -> pd.DataFrame:
@@ -68,7 +69,23 @@ def read_trials(raw: mne.io.BaseRaw, table: TableLike, triggers: pd.DataFrame) -
         _check_onsets(raw, trials["onset"].to_numpy(), triggers["onset"].to_numpy(float))
     else:
         trials["onset"] = _match_triggers(trials, triggers)
-    return trials.sort_values("onset", kind="stable", ignore_index=True)
+    trials = trials.sort_values("onset", kind="stable", ignore_index=True)
+    _check_seconds(raw, trials["onset"].to_numpy(float), get_numbers(trials, "duration", "trials"))
+    return trials
+
+
+def _check_seconds(raw: mne.io.BaseRaw, onsets: Floats, durations: Floats) -> None:
+    """Catch milliseconds: trials of minutes, most of which overrun the recording or the next."""
+    intervals = np.diff(onsets)
+    beyond = onsets[1:] > raw.n_times / raw.info["sfreq"]
+    overrun = durations[:-1] > np.maximum(_LONG_TRIAL, 10 * intervals)
+    for column, wrong in (("onset", beyond & (intervals > _LONG_TRIAL)), ("duration", overrun)):
+        if wrong.sum() > len(intervals) / 2:
+            limit = "recording's end" if column == "onset" else "next trial's onset"
+            raise ValueError(
+                f"The column {column!r} of trials must hold seconds, but most of its values lie "
+                f"far beyond the {limit}. Divide milliseconds by 1000."
+            )
 
 
 def _match_triggers(trials: pd.DataFrame, triggers: pd.DataFrame) -> Floats:

@@ -7,7 +7,7 @@ from numbers import Integral, Real
 import numpy as np
 
 _SHARES = ("missing_eeg", "missing_gaze", "spurious_eeg", "spurious_gaze", "outliers")
-_SECONDS = ("jitter", "eeg_start", "gaze_start", "wander")
+_SECONDS = ("eeg_start", "gaze_start", "wander")
 STRETCHES = ("marked_pauses", "unmarked_pauses", "gaze_gaps")
 
 
@@ -71,6 +71,7 @@ class Faults:
             check_range(name, getattr(self, name), 0, 1)
         for name in _SECONDS:
             check_range(name, getattr(self, name), 0)
+        check_range("jitter, in seconds,", self.jitter, 0, 0.5)
         check_count("dropped_packets", self.dropped_packets, 0)
         check_range("wander_period", self.wander_period, 1)
         check_range("wander", self.wander, 0, self.wander_period / 100)

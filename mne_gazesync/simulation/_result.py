@@ -13,8 +13,8 @@ from .._arrays import Floats
 from .._checks import check_option
 from .._files import PathLike, check_target
 from .._gaze import Gaze
+from ..raw._brainvision import write_brainvision
 from ._asc import write_asc
-from ._brainvision import write_brainvision
 from ._clocks import Clocks
 from ._eeg import fixation_gain, response
 from ._eyes import SCREEN, Scanpath
@@ -158,7 +158,7 @@ class SimulatedSession:
         suffixes = (".eeg", ".vmrk", ".vhdr", ".asc")
         paths = [check_target(folder / (name + suffix), overwrite) for suffix in suffixes]
         with TemporaryDirectory(prefix=".", dir=folder) as scratch:
-            write_brainvision(self.raw, Path(scratch), name)
+            write_brainvision(self.raw, Path(scratch, paths[2].name))
             write_asc(self.gaze, Path(scratch, paths[3].name))
             for path in paths:
                 Path(scratch, path.name).replace(path)

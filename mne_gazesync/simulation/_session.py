@@ -77,7 +77,7 @@ def simulate_session(
         Both recordings and the truth.
     """
     check_range("duration", duration, 2)
-    check_range("trial_duration", trial_duration, 0.2)
+    check_range("trial_duration, in seconds,", trial_duration, 0.2, max(duration, 100))
     check_range("blink_rate", blink_rate, 0, 60)
     conditions = _check_conditions(conditions)
     task_rng, clock_rng, fault_rng, gaze_rng, eeg_rng = np.random.default_rng(seed).spawn(5)

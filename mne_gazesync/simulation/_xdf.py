@@ -80,7 +80,7 @@ def write_xdf(
         The file.
     """
     check_type("session", session, SimulatedSession, "a SimulatedSession")
-    check_range("jitter", jitter, 0)
+    check_range("jitter, in seconds,", jitter, 0, 0.5)
     path = check_target(fname, overwrite)
     rng = np.random.default_rng(seed)
     eeg, markers, gaze = _eeg_outlet(session), _marker_outlet(session), _gaze_outlet(session)

@@ -12,13 +12,14 @@ from ..events import find_eye_events
 from ..events._binocular import combine_eyes
 from ..events._loss import get_screen_limits
 from ..events._measure import MEASURES, measure_events
+from ..events._signals import check_gaze
 
 UNIT_LABELS = {"deg": "°", "fraction": "share of screen", "au": "a.u."}
 
 
 def check_inputs(gaze: Gaze, events: pd.DataFrame | None) -> None:
     """Raise unless these are a Gaze, and a table of events or None."""
-    check_type("gaze", gaze, Gaze, "a Gaze, as read_gaze returns (from a file or a Raw)")
+    check_gaze(gaze)
     if events is not None:
         check_type("events", events, pd.DataFrame, "a DataFrame, as find_eye_events returns")
         absent = [name for name in ("onset", "duration", "kind") if name not in events]
@@ -36,7 +37,7 @@ def get_window(gaze: Gaze, tmin: float | None, tmax: float | None) -> tuple[floa
     if not (low < high and low <= length and high > 0):
         raise ValueError(
             f"tmin and tmax are seconds from the first sample, in that order, and the recording "
-            f"lasts {length:.3f} s; got {tmin!r} and {tmax!r}."
+            f"lasts {length:.3f} s; got {tmin} and {tmax}."
         )
     return times[0], low, high
 

@@ -96,6 +96,7 @@ def _plot_histogram(
         top = 1.1 * values.quantile(0.99, interpolation="higher") or 1.0
         bins = np.linspace(0, top, int(np.clip(2 * np.sqrt(len(values)), 10, 50)))
         ax.hist(values.clip(upper=top), bins, color=colour)
+        ax.yaxis.get_major_locator().set_params(integer=True)
         median = float(f"{values.median():.3g}")
         ax.set_title(
             f"{len(values)} {counted.lower()}, median {median:g}{' ' * (unit != '°')}{unit}"

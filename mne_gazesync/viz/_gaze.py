@@ -106,6 +106,7 @@ class _Panel:
             colour, alpha = _EVENT_STYLES.get(kind, (GREY, 0.3))
             label = kind if kind in _EVENT_STYLES else None
             shade = PolyCollection([], facecolor=colour, alpha=alpha, linewidth=0, label=label)
+            shade.set_snap(False)  # or an event thinner than a pixel may vanish
             shade.set_transform(ax.get_xaxis_transform())
             ax.add_collection(shade, autolim=False)
             onsets = rows["onset"].to_numpy(float)

@@ -10,6 +10,7 @@ from matplotlib.image import imread
 from matplotlib.patheffects import withStroke
 
 from .._gaze import Gaze
+from ..events._loss import BLINK_DURATION
 from ._eye_data import draw_as_screen, get_measured_events, get_screen_extent, get_window
 from ._figure import ORANGE, finish, get_axes
 
@@ -68,7 +69,10 @@ def plot_scanpath(
         ax.imshow(image, extent=(left, right, bottom, top), origin="upper", cmap="gray")
     x, y, count = fixations["x"], fixations["y"], len(fixations)
     crowding = min(1, np.sqrt(_MOST_NUMBERED / max(count, 1)))
-    ax.plot(x, y, color=ORANGE, linewidth=1.2 * crowding, zorder=2)
+    # No line across a gap, such as that between two trials: it would read as a saccade.
+    unseen = fixations["onset"] - (fixations["onset"] + fixations["duration"]).shift()
+    path = np.insert(np.c_[x, y], np.flatnonzero(unseen > BLINK_DURATION[1]), np.nan, axis=0)
+    ax.plot(*path.T, color=ORANGE, linewidth=1.2 * crowding, zorder=2)
     discs = ax.scatter(
         x,
         y,

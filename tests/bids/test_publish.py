@@ -26,7 +26,7 @@ def test_nothing_is_replaced_without_overwrite(raw, path, snapshot):
 
 
 def test_what_users_added_to_shared_files_is_kept(raw, path):
-    gs.write_gaze_bids(raw, path.copy().update(subject="02"))
+    gs.write_gaze_bids(raw, path.copy().update(subject="02", run=1))
     root = path.root
     (root / "participants.tsv").write_text('participant_id\tage\tnote\nsub-02\t31\t"a" b\n')
     (root / "README").rename(root / "README.md")

@@ -348,3 +348,15 @@ def test_another_programs_gaze_is_aligned(path, evidence):
     assert sync.to_eeg(last - gaze.times[0] + fields["StartTime"]) == pytest.approx(
         session.to_eeg(last), abs=0.002
     )
+
+
+def test_a_folder_is_no_bids_path(tmp_path):
+    with pytest.raises(TypeError, match=r"BIDSPath\(root="):
+        gs.read_gaze_bids(tmp_path)
+
+
+def test_a_run_beside_a_recording_without_one_is_warned_of(raw, path):
+    raw.crop(0, 3)
+    gs.write_gaze_bids(raw, path)
+    with pytest.warns(RuntimeWarning, match="sub-01_task-search also apply to .*run-2"):
+        gs.write_gaze_bids(raw, path.update(run=2))

@@ -12,8 +12,8 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 import mne_gazesync as gs
 from mne_gazesync.commands import _demo, _sync
-from mne_gazesync.commands._brainvision import write_brainvision
 from mne_gazesync.commands._console import in_flags
+from mne_gazesync.raw._brainvision import write_brainvision
 from mne_gazesync.simulation import Faults, simulate_session, write_xdf
 
 SCREEN = ("--screen", "1920x1080", "--screen-size", "0.53x0.30", "--screen-distance", "0.6")

@@ -70,7 +70,7 @@ def test_what_only_marks_a_trial_cannot_be_decoded():
     metadata = pd.DataFrame({"trial": trial, "side": trial % 2, "row": np.arange(400)})
     epochs = mne.EpochsArray(data, mne.create_info(4, 50, "eeg"), metadata=metadata)
     honest = evaluate_frp(epochs, labels="side", n_splits=5)
-    leaky = evaluate_frp(epochs, labels="side", trials="row", n_splits=5)
+    leaky = evaluate_frp(epochs, labels="side", groups="row", n_splits=5)
     assert honest.to_data_frame()["auc"].item() < 0.65
     assert leaky.to_data_frame()["auc"].item() > 0.9
     assert "no EOG channel" in honest.notes[0]

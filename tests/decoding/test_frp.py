@@ -78,3 +78,17 @@ def test_without_scikit_learn_the_error_names_the_extra():
     run = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True)
     assert run.stdout.strip() == "fine"
     assert "mne-gazesync[decoding]" in run.stderr
+
+
+@pytest.mark.parametrize(
+    ("settings", "message"),
+    [({"h_freq": 30}, "h_freq needs sfreq"), ({"sfreq": 100, "window": (0.2, 0.6)}, "tmin=")],
+)
+def test_a_setting_that_would_be_ignored_is_refused(data, settings, message):
+    with pytest.raises(ValueError, match=message):
+        FRPClassifier(**settings).fit(*data[:2])
+
+
+def test_flat_epochs_are_refused():
+    with pytest.raises(ValueError, match="all the same"):
+        FRPClassifier().fit(np.zeros((8, 2, 30)), [0, 1] * 4)

@@ -275,3 +275,9 @@ def test_default_agrees_with_the_lund_coders_and_eyelink(public_data):
     assert (scores.loc["both coders", "auto", "full"] > [0.87, 0.9]).all()
     assert (scores.loc["both coders", "auto", "about 60 Hz"] > 0.77).all()
     assert (scores.loc["EyeLink", "auto", "full"] > 0.75).all()
+
+
+def test_times_in_milliseconds_are_noticed():
+    gaze = Gaze(1000 * TIMES, {"xpos_left": 0 * TIMES, "ypos_left": 0 * TIMES})
+    with pytest.warns(RuntimeWarning, match="0.5 samples a second.*milliseconds"):
+        find_eye_events(gaze)

@@ -170,3 +170,8 @@ def test_areas_from_a_workbook(raw, tmp_path):
     pytest.importorskip("openpyxl")
     AREAS.to_excel(tmp_path / "areas.xlsx", index=False)
     assert every_epoch(raw, areas=tmp_path / "areas.xlsx").metadata["area"].tolist() == NAMES
+
+
+def test_a_misspelt_size_is_not_taken_for_a_rectangle(raw):
+    with pytest.raises(ValueError, match=r"has no size.*radius"):
+        every_epoch(raw, areas=AREAS.rename(columns={"radius": "raduis"}))

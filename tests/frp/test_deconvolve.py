@@ -294,3 +294,9 @@ def test_a_response_at_unknown_values_is_refused(values, message):
     events = make_events().assign(block=np.arange(300) // 100)
     with pytest.raises(ValueError, match=message):
         fit(make_raw(events), "side + size + C(block)", events).evoked("own", **values)
+
+
+def test_a_broken_formula_is_explained_in_plain_text(raw):
+    with pytest.raises(ValueError, match="areas= and trials=") as caught:
+        deconvolve(raw, {"fixation": "1 + bs(x"}, 0, 0.1)
+    assert "\x1b" not in str(caught.value)

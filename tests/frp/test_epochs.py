@@ -172,7 +172,7 @@ def test_epochs_survive_saving(raw, tmp_path):
         ({"event": "fix"}, "event must be one of"),
         ({"tmin": 1}, "in order"),
         ({"max_missing": 20}, "from 0 to 1"),
-        ({"tmin": -6, "tmax": 6, "max_missing": 0}, "No epoch is left"),
+        ({"tmin": -2.5, "tmax": 2.5, "max_missing": 0}, "No epoch is left"),
     ],
 )
 def test_bad_options_are_named(raw, options, message):
@@ -183,3 +183,31 @@ def test_bad_options_are_named(raw, options, message):
 def test_a_raw_without_events_gets_a_remedy(raw):
     with pytest.raises(ValueError, match="annotate_eye_events"):
         make_frp_epochs(raw.set_annotations(None))
+
+
+@pytest.mark.parametrize(
+    ("window", "message"), [((-200, 800), "milliseconds"), ((-2, 8), "fits into the recording")]
+)
+def test_a_window_that_cannot_be_meant_is_refused(raw, window, message):
+    with pytest.raises(ValueError, match=message):
+        make_frp_epochs(raw, *window)
+
+
+def test_epochs_that_end_before_the_onset_get_no_baseline(raw):
+    assert make_frp_epochs(raw, -0.3, -0.1).baseline is None
+
+
+def test_a_fixation_without_a_duration_is_measured_at_its_onset(raw):
+    expected = every_epoch(raw).metadata[["x", "y"]]
+    raw.annotations.duration[raw.annotations.description == "fixation"] = 0
+    table = every_epoch(raw).metadata
+    assert_allclose(table[["x", "y"]][:10], expected)
+    assert (table["duration"] == 0).all()
+
+
+@pytest.mark.parametrize("date", [None, 1e9])
+def test_onsets_between_two_samples_are_rounded_as_mne_rounds_them(raw, date):
+    raw.set_meas_date(date).crop(0.005)
+    raw.annotations.onset[:] += 0.0025
+    expected, _ = mne.events_from_annotations(raw, {"fixation": 1})
+    assert_array_equal(every_epoch(raw).events, expected[1:-1])

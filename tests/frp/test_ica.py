@@ -72,3 +72,8 @@ def test_what_is_missing_is_named(raw):
         find_ocular_components(mne.preprocessing.ICA(method="infomax"), raw)
     with pytest.raises(ValueError, match="no saccade annotations"):
         make_ica_training_raw(raw.set_annotations(None))
+
+
+def test_snippets_in_milliseconds_are_refused(raw):
+    with pytest.raises(ValueError, match="milliseconds"):
+        make_ica_training_raw(raw, -20, 10)

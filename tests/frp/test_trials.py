@@ -75,3 +75,16 @@ def test_a_malformed_file_is_refused(raw, tmp_path, text, message):
     (tmp_path / "trials.csv").write_text(text)
     with pytest.raises(ValueError, match=message):
         metadata(raw, tmp_path / "trials.csv")
+
+
+@pytest.mark.parametrize(
+    "trials", [{"onset": [0, 1500, 3000]}, {"onset": [0, 1.5, 3], "duration": 1500}]
+)
+def test_trials_in_milliseconds_are_refused(raw, trials):
+    with pytest.raises(ValueError, match="milliseconds"):
+        metadata(raw, trials)
+
+
+def test_a_table_may_go_on_beyond_a_cropped_recording(raw):
+    table = metadata(raw, {"onset": range(0, 3000, 3), "duration": 3})
+    assert table["trial"].tolist() == [1] * 5 + [2] * 5

@@ -78,7 +78,7 @@ def test_a_metronome_repeats_its_codes():
     ("fault", "message"),
     [
         ({"missing_eeg": 10}, "missing_eeg must be a number from 0 to 1"),
-        ({"jitter": -1}, "jitter must be a number of at least 0"),
+        ({"jitter": -1}, "jitter, in seconds, must be a number from 0"),
         ({"marked_pauses": (20, 5)}, r"list of \(onset, duration\)"),
         ({"gaze_gaps": [(900, 5)]}, "gaze_gaps reaches 905 s"),
     ],

@@ -95,3 +95,9 @@ def test_bad_arguments_are_named():
         plot_scanpath(make_gaze(unit="au"), image=np.eye(3))
     with pytest.raises(ValueError, match="left, right, top, bottom"):
         plot_scanpath(gaze, image=np.eye(3), extent=(0, 10, 10, 0))
+
+
+def test_the_scanpath_has_no_line_across_a_gap():
+    events = pd.DataFrame({"onset": [100, 100.5, 101.6], "duration": 0.4, "kind": "fixation"})
+    line = plot_scanpath(make_gaze(), events=events).axes[0].lines[0]
+    assert_allclose(line.get_xdata(), [200, 800, np.nan, 300])

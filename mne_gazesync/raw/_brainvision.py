@@ -1,4 +1,4 @@
-"""A Raw with eye channels as BrainVision files.
+"""A Raw, with or without eye channels, as BrainVision files.
 
 MNE's export would file every annotation but stimuli as a comment, pauses too, and would scale
 stim channels as if they were volts, which rounds their codes away.
@@ -14,7 +14,7 @@ import numpy as np
 from mne.io.constants import FIFF
 
 from .._labels import annotation_times
-from ..bids._cells import one_line
+from .._tsv import one_line
 
 LIMITS = (
     "BrainVision keeps the gaze, its NaN and all annotations, at the nearest sample. It cannot\n"
