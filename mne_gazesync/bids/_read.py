@@ -11,6 +11,7 @@ import numpy as np
 from .._channels import find_eye_channels, make_eye_info
 from .._checks import check_type, warn
 from .._labels import FIXATION, SACCADE
+from .._mne_private import get_cropped_time
 from .._screen import Screen
 from ..io import read_gaze
 from ..io._bids import _read_screen
@@ -24,6 +25,7 @@ from ..io._bids_files import (
     recording_name,
 )
 from ..io._coordinates import complete_screen
+from ..io._join import shift
 from ..io._text import read_utf8
 from ..raw import add_gaze
 from ..raw._host import Host
@@ -128,6 +130,8 @@ def _add_foreign(raw: mne.io.BaseRaw, physio: Path, screen: Screen | None) -> mn
         warn(f"The {clashes} of events.tsv would pass for eye events, and now start with 'event_'.")
     if gaze.clock != "bids":
         return add_gaze(raw, gaze)
+    # Stamps count from the file's first sample. MNE takes a FIF's first_samp for a crop.
+    gaze = shift(gaze, get_cropped_time(raw))
     # A StartTime says nothing of the drift of a tracker's own clock.
     with suppress(SyncError):
         sync = synchronize(raw, gaze, method="triggers", verbose="error")

@@ -271,7 +271,7 @@ def test_default_agrees_with_the_lund_coders_and_eyelink(public_data):
     benchmark = runpy.run_path(Path(__file__).parents[2] / "benchmarks" / "events_accuracy.py")
     with mne.use_log_level("error"):
         scores = benchmark["measure_accuracy"](public_data)
-    scores = scores.set_index(["reference", "detector", "rate"])[["kappa", "onset_f1"]]
+    scores = scores.set_index(["reference", "detector", "rate"])[["kappa", "onset F1"]]
     assert (scores.loc["both coders", "auto", "full"] > [0.87, 0.9]).all()
     assert (scores.loc["both coders", "auto", "about 60 Hz"] > 0.77).all()
     assert (scores.loc["EyeLink", "auto", "full"] > 0.75).all()
