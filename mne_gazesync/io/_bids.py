@@ -120,6 +120,9 @@ def _read_stamps(table: Table, sidecar: Sidecar) -> tuple[Floats, float]:
             raise ValueError(f"{table.name} has neither a timestamp nor a SamplingFrequency.")
         return np.arange(len(table)) / sfreq, 1 / sfreq
     step, stated = usual_step(stamps), stated_unit(_units(sidecar, table.title(column)))
+    # The StartTime is that of the first row, so leaving it out would shift all the others.
+    first = int(np.argmax(np.isfinite(stamps)))
+    stamps[:first] = stamps[first] - step * np.arange(first, 0, -1)
     unit = next(
         (unit for unit, scale in SECONDS.items() if 0.1 < step * scale * sfreq < 10),
         stated or find_unit(stamps, "s"),

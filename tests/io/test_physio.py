@@ -160,3 +160,8 @@ def test_trigger_rows_of_physioevents_are_triggers(dataset, save, column):
     triggers = read_gaze(path).triggers
     assert_allclose(triggers["onset"], [-2.49])
     assert list(triggers["code"]) == ["12"]
+
+
+def test_a_first_row_without_a_stamp_shifts_no_other(dataset):
+    gaze = read_gaze(dataset(stamps=["n/a", *range(7002, 7200, 2)]))
+    assert_allclose(gaze.times, -2.5 + np.arange(100) / 500)
