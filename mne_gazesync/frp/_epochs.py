@@ -58,7 +58,7 @@ def make_frp_epochs(
         With eye channels and annotations, as from :func:`add_gaze` or
         :func:`mne.io.read_raw_eyelink`.
     tmin, tmax : float
-        The start and end of an epoch, in seconds from the event's onset.
+        The start and end of an epoch, in seconds from the event's onset: 60 at most.
     event : "fixation" | "saccade" | "blink"
         What to lock to. An event that cropping or a boundary has cut gives no epoch.
     areas : DataFrame | path-like | None

@@ -103,7 +103,7 @@ def make_ica_training_raw(
         With ``saccade`` annotations. High-pass it first, at about 2 Hz; a low-pass under 100 Hz
         blunts the spike.
     tmin, tmax : float
-        The start and end of a snippet, in seconds from the saccade's onset.
+        The start and end of a snippet, in seconds from the saccade's onset: 1 at most.
     picks : str | array-like | slice | None
         The channels to keep. By default, the data channels and the EOG.
     reject_by_annotation : bool
