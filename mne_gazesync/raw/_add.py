@@ -12,6 +12,7 @@ from .._checks import check_option, check_raw, check_type
 from .._files import PathLike
 from .._screen import Screen
 from ..sync import Sync
+from ..sync._adopt import adopt
 from ..sync._record import Record
 from ..sync._recordings import Options, Second
 from ..sync._sync import unwrap
@@ -22,7 +23,7 @@ from ._from_gaze import resample_eeg
 from ._host import Host
 from ._merge import check_room, merge
 from ._mixin import attach_mixin, warn_of_projectors
-from ._syncs import adopt, get_records, set_records
+from ._syncs import get_records, set_records
 
 
 @mne.verbose

@@ -4,11 +4,12 @@ import mne
 import numpy as np
 import pandas as pd
 
-from .._arrays import Floats, find_runs
+from .._arrays import Floats, Ints, find_runs
 from .._channels import make_eye_info
 from .._gaze import Gaze
 from .._labels import EEG_GAP, annotation_times
 from .._mne_private import with_sfreq
+from ..sync import SyncError
 from ..sync._record import Record
 from ..sync._recordings import Second, eeg_span
 from ..sync._segments import Segment, map_to_eeg, map_to_gaze
@@ -91,25 +92,27 @@ def resample_eeg(
     new = mne.io.RawArray(samples, with_sfreq(raw.info, sfreq), verbose="error")
 
     old = raw.annotations
+    # A span is cut to the part that the new time line holds; an instant outside it is lost.
+    known = np.flatnonzero((at >= record.eeg_span[0]) & (at < record.eeg_span[1]))
     onsets = annotation_times(raw)
-    starts, ends = (
-        map_to_gaze(record.segments, t) - grid[0] for t in (onsets, onsets + old.duration)
-    )
-    ends = np.where(np.isnan(ends), starts + old.duration, ends).clip(max=len(grid) / sfreq)
-    # A bad stretch that began before the tracker did is bad all the same.
-    bad = np.array([text.lower().startswith("bad") for text in old.description], bool)
-    starts = np.where(bad, np.where(np.isnan(starts), ends - old.duration, starts).clip(0), starts)
-    kept = np.flatnonzero((starts >= 0) & (starts < len(grid) / sfreq) & (ends >= starts))
+    starts, ends = (_place(t, record, grid, known, at) for t in (onsets, onsets + old.duration))
+    exact = map_to_gaze(record.segments, onsets) - grid[0]
+    kept = np.flatnonzero((ends > starts) | ((exact >= 0) & (exact < len(grid) / sfreq)))
     if len(kept):
-        moved = old[kept]
+        moved, durations = old[kept], (ends - starts)[kept].clip(0)
         new.annotations.append(
-            starts[kept],
-            (ends - starts)[kept],
-            moved.description,
-            moved.ch_names,
-            extras=moved.extras,
+            starts[kept], durations, moved.description, moved.ch_names, extras=moved.extras
         )
     first, stop = find_runs(~((at >= record.eeg_span[0]) & (at < record.eeg_span[1])))
     gaps = pd.DataFrame({"onset": first / sfreq, "duration": (stop - first) / sfreq})
     add_annotations(new, stack([gaps.assign(description=EEG_GAP)]))
     return new, shift_only(new, grid[0])
+
+
+def _place(times: Floats, record: Record, grid: Floats, known: Ints, at: Floats) -> Floats:
+    """Give EEG times on the grid's axis; for one that has no place, the next sample that has."""
+    if not len(known):
+        raise SyncError("The two recordings do not overlap under this alignment.")
+    following = grid[known[np.searchsorted(at[known], times).clip(max=len(known) - 1)]]
+    exact = map_to_gaze(record.segments, times)
+    return np.where(np.isnan(exact), following, exact).clip(grid[0], grid[-1]) - grid[0]

@@ -7,7 +7,7 @@ from mne.io.constants import FIFF
 
 from .._arrays import Floats
 from .._channels import find_eye_channels
-from .._labels import FIXATION, SACCADE, annotation_times
+from .._labels import BLINK, FIXATION, SACCADE, annotation_times, is_boundary
 from ..sync._record import Record
 from ..sync._recordings import Second
 from ..sync._segments import map_to_gaze
@@ -53,6 +53,7 @@ def merge(host: Host, second: Second, record: Record, options: EventOptions) -> 
         set_calibrations(raw, gaze.calibrations, record)
     if second.raw is not None:
         _add_raw(host, second.raw, at)
+        table = stack([table, _list_bad_spans(second.raw)])
     if options.messages:
         table = stack([table, list_messages(_messages(second), record.latency)])
     recorded = second.span if gaze is None else None
@@ -62,6 +63,17 @@ def merge(host: Host, second: Second, record: Record, options: EventOptions) -> 
     if options.blink_channel:
         host.add_blink_channel(table)
     add_annotations(raw, table)
+
+
+def _list_bad_spans(other: mne.io.BaseRaw) -> pd.DataFrame:
+    """Give another Raw's bad spans, which are as bad for its channels here."""
+    texts = other.annotations.description.tolist()
+    spans = {"onset": annotation_times(other), "duration": other.annotations.duration}
+    bad = [
+        text.lower().startswith("bad") and not (is_boundary(text) or text == BLINK)
+        for text in texts
+    ]
+    return pd.DataFrame(spans).assign(description=texts)[np.array(bad, bool)]
 
 
 def _messages(second: Second) -> pd.DataFrame:

@@ -196,7 +196,8 @@ def _mixed_class(base: type) -> type:
         return (_new_mixed, (base,), *base.__reduce_ex__(self, 2)[2:])  # type: ignore[call-arg]
 
     members = {"__reduce_ex__": reduce, "__module__": __name__, "__doc__": base.__doc__}
-    return type(base.__name__, (GazeSyncMixin, base), members)
+    # MNE's spectra look for BaseRaw among the direct bases.
+    return type(base.__name__, tuple(dict.fromkeys([GazeSyncMixin, base, mne.io.BaseRaw])), members)
 
 
 def _new_mixed(base: type) -> Any:

@@ -7,14 +7,11 @@ import mne
 import numpy as np
 from mne.preprocessing.eyetracking import Calibration
 
-from .._arrays import nearest
 from .._checks import check_raw
-from .._files import PathLike
-from ..sync import Sync, SyncError, read_sync
+from ..sync import Sync
 from ..sync._record import Record
-from ..sync._recordings import Second, eeg_span, for_recordings, overlap
-from ..sync._sync import unwrap, wrap
-from ..sync._triggers import find_raw_sources
+from ..sync._recordings import eeg_span
+from ..sync._sync import wrap
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -71,56 +68,6 @@ def follow_edit(
             )
         followed.append(record)
     return tuple(followed)
-
-
-def adopt(sync: Sync | PathLike, raw: mne.io.BaseRaw, second: Second) -> Record:
-    """Fit a given alignment to a Raw that may have been cropped since; refuse another's."""
-    record = unwrap(sync if isinstance(sync, Sync) else read_sync(sync))
-    if overlap(record.gaze_span, second.span) < 0.5 * min(
-        np.ptp(second.span), np.ptp(record.gaze_span)
-    ):
-        raise SyncError(
-            f"This sync is for a tracker's recording from {record.gaze_span[0]:.1f} to "
-            f"{record.gaze_span[1]:.1f} s, but this one runs from {second.span[0]:.1f} to "
-            f"{second.span[1]:.1f} s. Leave sync out, to align these two."
-        )
-    cropped = 0.0 if record.first_time is None else record.first_time - raw.first_time
-    # A Raw that was cropped and then exported has forgotten where it began.
-    for shift in (cropped, 0.0, -raw.first_time):
-        moved = record.shifted(shift)
-        if _has_triggers_of(raw, moved):
-            return for_recordings(_cut_to_span(moved), raw, second)
-    raise SyncError(
-        "The EEG's triggers are not where this sync has them, so it is for another recording, or "
-        "for this one before it was edited. Leave sync out, to align these two."
-    )
-
-
-def _cut_to_span(record: Record) -> Record:
-    """End the map where the EEG that it was fitted to ends: a longer one may have paused there."""
-    segments = [
-        replace(
-            s, start=max(s.start, float(s.to_gaze(first))), stop=min(s.stop, float(s.to_gaze(last)))
-        )
-        for s in record.segments
-        for first, last in [record.eeg_span]
-    ]
-    return replace(record, segments=tuple(replace(s, stop=max(s.start, s.stop)) for s in segments))
-
-
-def _has_triggers_of(raw: mne.io.BaseRaw, record: Record) -> bool:
-    """Tell whether a Raw has its triggers where a record has them, if it has any of their codes."""
-    inside = record.matched[record.matched["eeg_time"].between(*eeg_span(raw))]
-    sources = [s for s in find_raw_sources(raw) if set(s.codes) & set(record.matched["code"])]
-    if record.method != "triggers" or not sources:
-        return True
-    times = inside["eeg_time"].to_numpy()
-    for source in sources:
-        own = np.sort(source.times)
-        found = np.abs(own[nearest(own, times)] - times) <= 0.002 + 1.5 / raw.info["sfreq"]
-        if found.sum() >= max(0.5 * min(len(times), len(own)), 1):
-            return True
-    return not len(times) and not any(len(s.times) > 2 for s in sources)
 
 
 def get_sync(raw: mne.io.BaseRaw, index: int | None = None) -> Sync:

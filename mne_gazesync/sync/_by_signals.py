@@ -1,6 +1,7 @@
 """Aligning two recordings by the eyes that show in both, and checking any alignment by them."""
 
 from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 
 import mne
@@ -84,6 +85,14 @@ def _find_eeg_blinks(
         yield name, blinks.landmarks(sign, options.landmark)
 
 
+def check_signals(raw: mne.io.BaseRaw, second: Second, options: Options, record: Record) -> Record:
+    """Add to a record what the EOG and the blinks show of it."""
+    with ThreadPoolExecutor(1) as pool:
+        blinks = pool.submit(_check_blinks, raw, second, options, record)
+        eog = check_eog(raw, second, options, record)
+    return replace(record, eog=eog or record.eog, blinks=blinks.result() or record.blinks)
+
+
 def check_eog(
     raw: mne.io.BaseRaw, second: Second, options: Options, record: Record
 ) -> EogCheck | None:
@@ -102,7 +111,7 @@ def check_eog(
     return max(checks, key=lambda c: (np.isfinite(c.lag), c.correlations.max()), default=None)
 
 
-def check_blinks(
+def _check_blinks(
     raw: mne.io.BaseRaw, second: Second, options: Options, record: Record
 ) -> BlinkCheck | None:
     """Measure the delay of each blink, on the first channel that shows them."""

@@ -16,7 +16,7 @@ from ._record import Record
 from ._recordings import Options, Second, eeg_side
 from ._refusals import refuse_triggers
 from ._segments import map_to_eeg
-from ._trains import Timing, estimate_tick
+from ._trains import estimate_tick, trigger_timing
 from ._triggers import Source, find_gaze_sources, find_raw_sources
 
 _MOST_TRIES = 8
@@ -36,11 +36,11 @@ def align_by_triggers(raw: mne.io.BaseRaw, second: Second, options: Options) -> 
         most = max((len(fit.matched) for fit in fits), default=0)
         if shared < max(2, most / 2) or (derived and shared <= most):
             continue
-        tick = max(1 / raw.info["sfreq"], _resolution(gaze, second))
+        timing = trigger_timing(1 / raw.info["sfreq"], _resolution(gaze, second))
         first = eeg_side(raw).holding(eeg.times, eeg.codes)
         other = second.side.holding(gaze.times, gaze.codes)
         try:
-            fit = align_events(first, other, Timing(tick=tick), "triggers")
+            fit = align_events(first, other, timing, "triggers")
             fits.append(replace(fit, source=f"EEG {eeg.name}, tracker {gaze.name}"))
         except Refusal as refusal:
             refusals.append((shared, derived, refusal))

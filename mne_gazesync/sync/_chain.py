@@ -6,31 +6,32 @@ import numpy as np
 
 from .._arrays import Ints
 from ._runs import Drift, Run, find_seeds, grow
-from ._trains import Pairs, Region, Timing, Trains, join
+from ._trains import Pairs, Region, Timing, Trains
 
 _ANCHORS = 12  # spread evenly over a region; half as many again go to its landmarks
 _MAX_ANCHORS = 64
 _USUAL_WANDER = 1e-4
 _JUMP_COST = 6.0  # nats
+_LOOSE_END = 2  # events that may go unmatched at the end of an overlap
 
 
-def find_chain(trains: Trains, timing: Timing) -> tuple[list[Pairs], Pairs]:
-    """Give the runs of the best alignment in order, and the pairs of the best other one."""
+def find_chain(trains: Trains, timing: Timing) -> tuple[list[Pairs], list[Pairs]]:
+    """Give the runs of the best alignment in order, and those of the best other one."""
     drift = Drift(0.0, timing.max_drift)
     runs = _find_runs(trains, trains.whole, drift, timing, _ANCHORS)
     if max((run.pairs.size for run in runs), default=0) < len(trains.gaze) / 50:
         # The recordings may overlap in a small part only.
         runs = _find_runs(trains, trains.whole, drift, timing, _MAX_ANCHORS)
     if not runs:
-        return [], join([])
-    strong = _strong(_link(runs))
+        return [], []
+    strong = _strong(_simplest(trains, runs))
     known = min((run.drift for run in strong), key=lambda drift: drift.margin)
     chain = fill_chain(trains, [run.pairs for run in strong], known, timing)
     partner = np.full(len(trains.gaze), -1)
     for pairs in chain:
         partner[pairs.gaze] = pairs.eeg
     others = [run for run in runs if np.mean(partner[run.pairs.gaze] == run.pairs.eeg) < 0.5]
-    return chain, join([run.pairs for run in _link(others)])
+    return chain, [run.pairs for run in _simplest(trains, others)]
 
 
 def _find_runs(
@@ -70,6 +71,21 @@ def _spans(run: Pairs, gaze: int) -> bool:
 def _holds(run: Pairs, seed: Pairs) -> bool:
     at = np.searchsorted(run.gaze, seed.gaze).clip(max=run.size - 1)
     return bool(np.mean((run.gaze[at] == seed.gaze) & (run.eeg[at] == seed.eeg)) > 0.6)
+
+
+def _simplest(trains: Trains, runs: list[Run]) -> list[Run]:
+    """Prefer a run that spans the whole overlap: jumps can pair more of a repetitive design."""
+    chain = _link(runs)
+    enough = sum(run.pairs.size for run in chain) / 2
+    ends = len(trains.gaze) - 1, len(trains.eeg) - 1
+    whole = [
+        run
+        for run in runs
+        if run.pairs.size >= enough
+        and min(side[0] for side in run.pairs) <= _LOOSE_END
+        and min(end - side[-1] for end, side in zip(ends, run.pairs, strict=True)) <= _LOOSE_END
+    ]
+    return [max(whole, key=lambda run: run.weights.sum())] if whole else chain
 
 
 def _link(runs: list[Run]) -> list[Run]:

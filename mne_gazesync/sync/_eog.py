@@ -15,10 +15,12 @@ from ._segments import map_to_eeg
 from ._traces import Trace, peak_shifts
 from ._trains import Timing
 
-_TIMING = Timing(jitters=(0.002, 0.005, 0.012, 0.025), min_step=0.004, fewest=8)
+# The scatter must stay well under that of two people's reaction times to the same cues.
+_TIMING = Timing(jitters=(0.002, 0.004, 0.008, 0.014), min_step=0.004, fewest=8)
 _MOST_STEPS_A_SECOND = 1.5
 _WIDTH = 0.012  # seconds: the SD of the smoothing, which both signals get alike
 _MAX_LAG, _SNIPPET, _GRID = 0.5, 0.08, 0.004
+_LONGEST_REBOUND = 0.12
 _MOST_SNIPPETS, _SNIPPETS_A_STRETCH, _MOST_STRETCHES = 1200, 20, 20
 # The EOG shows saccades from about 2°. In pixels and fractions, that is so at a usual desk.
 _VISIBLE = {"deg": 2.0, "rad": 0.035, "px": 80.0, "fraction": 0.04, "au": 0.0}
@@ -101,6 +103,13 @@ def cut_saccades(eog: Trace, trace: Trace, gaze: Gaze) -> Saccades:
     return Saccades(steps.times[kept], snippets[kept], width)
 
 
+def _first_lobe(curve: Floats) -> int:
+    """Find the step itself. An amplifier's high-pass adds a rebound after it, at a smaller lag."""
+    peak = int(np.abs(curve).argmax())
+    earlier = -np.sign(curve[peak]) * curve[peak : peak + round(_LONGEST_REBOUND / _GRID)]
+    return peak + int(earlier.argmax()) if earlier.max() > 0.7 * abs(curve[peak]) else peak
+
+
 def correlate(eog: Trace, saccades: Saccades, record: Record) -> EogCheck | None:
     """Cross-correlate the two velocities under an alignment; None with too little to go on."""
     size, reach = saccades.snippets.shape[1], round(_MAX_LAG / _GRID)
@@ -120,12 +129,17 @@ def correlate(eog: Trace, saccades: Saccades, record: Record) -> EogCheck | None
     products = np.einsum("slt,st->sl", windows, snippets)
     energy = sliding_window_view((wide**2).sum(0), size).sum(1)[::-1] * (snippets**2).sum()
     lags = _GRID * np.arange(-reach, reach + 1)
-    peak = np.abs(products.sum(0)).argmax()
+    peak = _first_lobe(products.sum(0))
     products *= np.sign(products[:, peak].sum())
-    correlations = products.sum(0) / np.sqrt(energy)
+    correlations = products.sum(0) / np.sqrt(np.maximum(energy, 1e-6 * energy.max()))
     # Each saccade votes, so that chance is known whatever the noise is like.
     votes = np.sign(products[:, peak]).sum() / np.sqrt(len(products))
-    if votes < min(4.5, 0.8 * np.sqrt(len(products))) or correlations[peak] < 0.2:
+    # The neighbouring saccades give peaks too, but broad ones, since fixations vary in length.
+    flanks = correlations.take(
+        peak + round(5 * saccades.width / _GRID) * np.array([-1, 1]), mode="clip"
+    )
+    sharp = correlations[peak] > max(0.2, 2.5 * flanks.mean())
+    if votes < min(4.5, 0.8 * np.sqrt(len(products))) or not sharp:
         none = np.empty(0)
         return EogCheck(eog.name, lags, correlations, np.nan, np.nan, none, none)
 

@@ -10,7 +10,6 @@ from ._codes import Codes
 from ._error import Refusal
 from ._match import Match, match_trains
 from ._record import EVENT_COLUMNS, Record
-from ._segments import eeg_bounds
 from ._steps import Marks
 from ._trains import Timing, Trains
 
@@ -114,11 +113,9 @@ def _doubts(match: Match, record: Record) -> tuple[str, ...]:
             "Check the sampling rates, and that the recordings belong together."
         )
     if count := match.unlocated_breaks:
-        bounds = eeg_bounds(record.segments)
-        unknown = np.maximum(bounds[1:, 0] - bounds[:-1, 1], 0).sum()
         doubts.append(
             f"The offset jumps {'once' if count == 1 else f'{count} times'} where neither "
-            "recording marks a break, as after a pause or dropped samples. Around the breaks, "
-            f"{unknown:.1f} s of the EEG cannot be aligned."
+            "recording marks a break, as after a pause or dropped samples. The stretch around a "
+            "jump cannot be aligned."
         )
     return tuple(doubts)

@@ -1,6 +1,7 @@
 """Aligning two lists of triggers."""
 
 from collections.abc import Iterable
+from dataclasses import replace
 from typing import Any
 
 import mne
@@ -13,7 +14,7 @@ from ._error import Refusal
 from ._events import Side, align_events
 from ._refusals import refuse_triggers
 from ._sync import Sync, announce
-from ._trains import Timing, estimate_tick
+from ._trains import estimate_tick, trigger_timing
 from ._triggers import Source
 
 
@@ -65,9 +66,9 @@ def fit_sync(
     """
     eeg = _make_side("eeg", eeg_times, eeg_codes, eeg_breaks)
     gaze = _make_side("gaze", gaze_times, gaze_codes, gaze_breaks)
-    tick = max(estimate_tick(eeg.times, 1 / 100), estimate_tick(gaze.times, 1 / 25))
+    ticks = estimate_tick(eeg.times, 1 / 120), estimate_tick(gaze.times, 1 / 25)
     # Nothing checks a line through two points, so only an absurd one is refused.
-    timing = Timing(tick=tick, max_two_point_drift=0.125)
+    timing = replace(trigger_timing(*ticks), max_two_point_drift=0.125)
     try:
         return announce(align_events(eeg, gaze, timing, "triggers"))
     except Refusal as refusal:

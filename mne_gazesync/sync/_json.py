@@ -79,6 +79,7 @@ def _make_record(stored: dict[str, Any]) -> Record:
         first_time=None if stored["first_time"] is None else float(stored["first_time"]),
         eeg_span=_span(*stored["eeg_span"]),
         gaze_span=_span(*stored["gaze_span"]),
+        eeg_breaks=tuple(map(float, stored["eeg_breaks"])),
         eog=_make_check(EogCheck, stored["eog"]),
         blinks=_make_check(BlinkCheck, stored["blinks"]),
     )

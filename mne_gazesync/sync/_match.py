@@ -11,12 +11,10 @@ from ._error import Refusal
 from ._regression import fit_offsets
 from ._rivals import find_shifted_rival, is_rival
 from ._runs import Drift
-from ._segments import Segment, place_segments
+from ._segments import LATEST_OUTLIER, Segment, place_segments
 from ._steps import Marks, Model, find_segments, fit_model, secure_pairs
 from ._support import check_codes, check_support
 from ._trains import Pairs, Timing, Trains, join
-
-_LATEST_OUTLIER = 0.25  # seconds
 
 
 @dataclass(frozen=True)
@@ -116,17 +114,21 @@ def _neighbours(parts: list[Pairs], index: int) -> tuple[Pairs | None, Pairs | N
 
 
 def _drop_ambiguous(
-    trains: Trains, model: Model, runner_up: Pairs, marks: Marks, timing: Timing
+    trains: Trains, model: Model, runner_up: list[Pairs], marks: Marks, timing: Timing
 ) -> Model:
     """Leave out the segments that fit elsewhere too; refuse if those are most of it."""
     if model.pairs.size == 2 == min(map(len, trains.whole)):
         return model
-    if is_rival(trains, model.pairs, runner_up, trains.whole):
-        raise Refusal("ambiguous", f"One place pairs {model.pairs.size}, another {runner_up.size}.")
-    total = model.pairs.size
+    total, other = model.pairs.size, join(runner_up)
+    # With more jumps than ours, any repetitive design can be paired in another way.
+    if len(runner_up) <= len(model.fit.intercepts) and is_rival(
+        trains, model.pairs, other, trains.whole
+    ):
+        raise Refusal("ambiguous", f"One place pairs {total}, another {other.size}.")
     while True:  # dropping a segment frees its neighbours to move
         parts = model.split()
-        shifts = [find_shifted_rival(trains, model, i, parts) for i in range(len(parts))]
+        regions = (between(*_neighbours(parts, i), trains.whole) for i in range(len(parts)))
+        shifts = [find_shifted_rival(trains, model, *item) for item in enumerate(regions)]
         keep = np.array([shift is None for shift in shifts])[model.segments]
         if keep.all():
             return model
@@ -147,7 +149,7 @@ def _pair_all(trains: Trains, model: Model, segments: list[Segment]) -> tuple[Pa
         expected = segment.to_eeg(trains.gaze[gaze])
         # Only as far out as chance is unlikely to reach.
         reach = 0.05 / trains.density[trains.closest(gaze, expected)[0]]
-        reach = np.maximum(np.minimum(reach, _LATEST_OUTLIER), model.tolerance)
+        reach = np.maximum(np.minimum(reach, LATEST_OUTLIER), model.tolerance)
         pairs = trains.match(gaze, expected, reach, trains.whole.eeg)
         pairs = pairs.take(free_eeg[pairs.eeg])
         free_gaze[pairs.gaze] = free_eeg[pairs.eeg] = False

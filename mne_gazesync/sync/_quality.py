@@ -175,8 +175,10 @@ def _findings(record: Record, eog: EogCheck, uncertainty: float) -> Iterator[tup
         yield ("good" if abs(eog.lag) < _FAIR_FROM else "fair"), lag
     if abs(record.drift_ppm) > 12_500:
         yield "poor", "The drift is too large for a working clock."
-    yield from (("fair", note) for note in record.notes)
+    yield from (("fair", note) for note in list_doubts(record))
     yield from _signal_findings(record, eog)
+    if (unknown := unknown_seconds(record)) > max(0.01 * np.ptp(record.eeg_span), 1):
+        yield "fair", f"For {unknown:.0f} s of the EEG the alignment is unknown."
     statuses = record.events["status"].value_counts()
     if statuses.get("outlier", 0) > 0.1 * statuses.get("matched", 0) + 3:
         yield "fair", f"{statuses['outlier']} pairs are too far off to be fitted."
@@ -197,8 +199,6 @@ def _signal_findings(record: Record, eog: EogCheck) -> Iterator[tuple[str, str]]
             "good",
             f"The EOG ({eog.channel}) confirms it, with a lag of {1e3 * eog.lag:+z.1f} ms.",
         )
-    if change := _lag_change(eog):
-        yield _grade(change), f"The lag against the EOG changes by {1e3 * change:.1f} ms over time."
     if record.blinks and record.method != "blinks":
         slope, error = fit_trend(record.blinks.times, record.blinks.delays)
         change = abs(slope) * float(np.ptp(record.blinks.times))
@@ -206,19 +206,24 @@ def _signal_findings(record: Record, eog: EogCheck) -> Iterator[tuple[str, str]]
             yield "fair", f"The blinks' delay changes by {1e3 * change:.0f} ms over the recording."
 
 
-def doubt_signals(record: Record) -> list[str]:
-    """Say where the EOG speaks against an alignment."""
-    eog = record.eog
-    if eog is None or record.method == "eog":
-        return []
+def list_doubts(record: Record) -> list[str]:
+    """Give the doubts of the fit, and where the EOG speaks against it."""
+    eog, doubts = record.eog, list(record.notes)
+    if eog is None:
+        return doubts
+    if (change := _lag_change(eog)) >= _FAIR_FROM:
+        doubts.append(f"The lag against the EOG changes by {1e3 * change:.0f} ms over time.")
+    if record.method == "eog":
+        return doubts
     if np.isnan(eog.lag):
-        return [
+        doubts.append(
             f"The EOG ({eog.channel}) does not show the tracker's saccades under this alignment. "
-            "Either that channel is bad, or the recordings do not belong together."
-        ]
-    if abs(eog.lag) >= max(_FAIR_FROM, 3 * eog.lag_error):
-        return [
+            "That channel is bad, the gaze is over 0.5 s off, or the recordings do not belong "
+            "together. method='eog' tells which."
+        )
+    elif abs(eog.lag) >= max(_FAIR_FROM, 3 * eog.lag_error):
+        doubts.append(
             f"The gaze is {1e3 * abs(eog.lag):.1f} ms {'late' if eog.lag > 0 else 'early'} against "
             f"the EOG ({eog.channel}). latency='eog' corrects that."
-        ]
-    return []
+        )
+    return doubts

@@ -65,6 +65,7 @@ class Record:
     first_time: float | None = None
     eeg_span: tuple[float, float] = (-np.inf, np.inf)
     gaze_span: tuple[float, float] = (-np.inf, np.inf)
+    eeg_breaks: tuple[float, ...] = ()
     eog: EogCheck | None = None
     blinks: BlinkCheck | None = None
 
@@ -85,6 +86,7 @@ class Record:
             segments=tuple(replace(s, eeg=s.eeg + shift) for s in self.segments),
             events=self.events.assign(eeg_time=self.events["eeg_time"] + shift),
             eeg_span=(self.eeg_span[0] + shift, self.eeg_span[1] + shift),
+            eeg_breaks=tuple(time + shift for time in self.eeg_breaks),
             eog=self.eog and replace(self.eog, times=self.eog.times + shift),
             blinks=self.blinks and replace(self.blinks, times=self.blinks.times + shift),
         )

@@ -144,6 +144,7 @@ def for_recordings(record: Record, raw: mne.io.BaseRaw, second: Second) -> Recor
         first_time=float(raw.first_time),
         eeg_span=eeg_span(raw),
         gaze_span=second.span,
+        eeg_breaks=tuple(find_boundaries(raw).tolist()),
     )
 
 

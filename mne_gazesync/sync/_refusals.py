@@ -15,7 +15,8 @@ _TRIGGER_ADVICE = {
     ),
     "chance": (
         "The triggers agree no better than by chance.",
-        f"{_SAME_SESSION} Times must be in seconds, and the clocks agree within about 1 %.",
+        f"{_SAME_SESSION} Times must be in seconds, the clocks agree within about 1 %, and "
+        "concatenated runs be in the order of recording.",
     ),
     "ambiguous": (
         "The pattern of triggers fits in several places.",

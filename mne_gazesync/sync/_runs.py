@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._arrays import Floats, Ints
+from .._arrays import Bools, Floats, Ints, nearest
 from ._trains import Pairs, Region, Timing, Trains, join, normal_density
 
 _WINDOW = 8  # events on each side of a seed's anchor
@@ -17,6 +17,7 @@ _SEED_SHARE = 0.7  # of events expected to have a partner, before anything is kn
 _USUAL_DRIFT = 2e-4  # quartz clocks differ by less
 _WANDER = 2e-5  # how far the rate may stray while a run is extrapolated
 _MIN_EVIDENCE = 5.0
+_CLASH = 12.0
 
 
 class Drift(NamedTuple):
@@ -172,12 +173,27 @@ def _advance(
     share = min(near.size / (near.gaze[-1] - near.gaze[0] + 3), 0.9)
     gains = np.full(len(ahead), np.log(1 - share))
     gains[at] = np.logaddexp(gains[at], np.log(share) + weights)
-    total = np.cumsum(gains)
+    clashes = _CLASH * _find_clashes(trains, line.expect(times), sd, at)
+    total = np.cumsum(gains - clashes)
     # Where the extrapolation is loose it would bridge a step: take only the events before that.
     loose = np.flatnonzero((doubt > 2 * line.sd) & (total > 0))
     total = total[: loose[0] + 1] if len(loose) else total
     keep = at <= (total.argmax() if total.max() > 0 else -1)
+    weights -= np.diff(np.cumsum(clashes)[at], prepend=0)  # so that they count against the run
     return pairs.take(keep), weights[keep]
+
+
+def _find_clashes(trains: Trains, expected: Floats, sd: Floats, matched: Ints) -> Bools:
+    """Flag the unmatched events that fall right on one of another code.
+
+    On an even grid of few codes every shift pairs most events, and only these tell against it.
+    """
+    found = nearest(trains.eeg, expected)
+    around = trains.eeg.take(found + 2, mode="clip") - trains.eeg.take(found - 2, mode="clip")
+    clashes = (np.abs(trains.eeg[found] - expected) < 2 * sd) & (around > 150 * sd)
+    clashes &= ~np.isin(trains.eeg[found].round(2), expected[matched].round(2))  # simultaneous
+    clashes[matched] = False
+    return clashes
 
 
 def _weigh(trains: Trains, pairs: Pairs, line: _Line, sd: Floats | float) -> Floats:

@@ -98,7 +98,7 @@ def find_segments(trains: Trains, runs: list[Pairs], marks: Marks, timing: Timin
     jitter = robust_sd(np.diff(residuals)) / np.sqrt(2)  # neighbours show it whatever the steps
     # Periodic events that are rounded to samples give a sawtooth: no jitter, and false steps.
     least = (1.25 if jitter < timing.tick / 5 else 0.4) * timing.tick
-    least = max(least, timing.min_step, 0.0008)
+    least = max(least, timing.min_step)
     for first, stop in pairwise(np.r_[np.flatnonzero(starts), pairs.size]):
         steps = _find_steps(residuals[first:stop], max(jitter, timing.tick / 4), least)
         starts[first + steps] = True

@@ -13,7 +13,7 @@ from .._arrays import Floats
 from .._checks import check_type, warn
 from .._files import PathLike
 from ._json import read_record, write_record
-from ._quality import SyncQuality, assess, tabulate_errors
+from ._quality import SyncQuality, assess, list_doubts, tabulate_errors
 from ._record import Record
 from ._segments import map_to_eeg, map_to_gaze
 from ._words import summarize, write_methods
@@ -62,7 +62,7 @@ class Sync:
     @property
     def notes(self) -> list[str]:
         """Doubts about the alignment, kept here since a warning is easily missed."""
-        return list(self._record.notes)
+        return list_doubts(self._record)
 
     @property
     def segments(self) -> pd.DataFrame:
@@ -259,7 +259,8 @@ def announce(record: Record) -> Sync:
     """Log a new alignment, and warn of its doubts."""
     sync = wrap(record)
     mne.utils.logger.info("%s", sync)
-    for note in record.notes:
+    poor = sync.quality.verdict == "poor"
+    for note in sync.notes or [f"The alignment is poor. {sync.quality.reasons[0]}"] * poor:
         warn(note)
     return sync
 

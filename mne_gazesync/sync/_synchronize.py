@@ -1,19 +1,16 @@
 """Aligning two recordings by the best evidence that they hold."""
 
 from collections.abc import Mapping
-from concurrent.futures import ThreadPoolExecutor
-from dataclasses import replace
 from typing import Any
 
 import mne
 import numpy as np
 
 from .._checks import check_raw
-from ._by_signals import align_by_blinks, align_by_eog, check_blinks, check_eog
+from ._by_signals import align_by_blinks, align_by_eog, check_eog, check_signals
 from ._by_stamps import align_by_stamps
 from ._by_triggers import align_by_triggers
 from ._error import NoEvidence, SyncError
-from ._quality import doubt_signals
 from ._record import Record
 from ._recordings import Options, Second, for_recordings
 from ._sync import Sync, announce
@@ -107,13 +104,7 @@ def align(raw: mne.io.BaseRaw, second: Second, options: Options) -> Sync:
         record = record.with_latency(measured.lag)
     elif options.latency:
         record = record.with_latency(float(options.latency))
-    if options.check:
-        with ThreadPoolExecutor(1) as pool:
-            blinks = pool.submit(check_blinks, raw, second, options, record)
-            eog = check_eog(raw, second, options, record)
-        record = replace(record, eog=eog, blinks=blinks.result() or record.blinks)
-        record = record.noting(*doubt_signals(record))
-    return announce(record)
+    return announce(check_signals(raw, second, options, record) if options.check else record)
 
 
 def _fit(raw: mne.io.BaseRaw, second: Second, options: Options) -> Record:

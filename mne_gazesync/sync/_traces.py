@@ -21,6 +21,7 @@ _VERTICAL = re.compile(r"v[ _-]?eog|eog[ _-]?v|vert", re.IGNORECASE)
 # Right minus left, the closest to the eyes first. The last pair is of EGI's 128-channel net.
 _TEMPLES = "LO2 LO1, EOGR EOGL, REOG LEOG, ROC LOC, F10 F9, F8 F7, AF8 AF7, FT10 FT9, E125 E128"
 _FOREHEAD = ("FP1", "FP2", "FPZ", "AF7", "AF8", "AF3", "AF4", "AFZ", "FZ")
+_MINUS = " minus "
 _MOST_CANDIDATES = 8
 
 
@@ -75,7 +76,7 @@ def eeg_trace(raw: mne.io.BaseRaw, names: Sequence[str], *, rectify: bool = Fals
     factor = max(int(sfreq / _RATE), 1)
     values = _thin(values, factor)
     times = (np.arange(len(values)) * factor + (factor - 1) / 2) / sfreq
-    return Trace(" minus ".join(names), times, values, factor / sfreq)
+    return Trace(_MINUS.join(names), times, values, factor / sfreq)
 
 
 def gaze_trace(gaze: Gaze) -> Trace | None:
@@ -93,6 +94,12 @@ def gaze_trace(gaze: Gaze) -> Trace | None:
     grid = np.arange(0, closed[-1], step)
     on_clock = gaze.times[0] + np.interp(grid, closed, times)
     return Trace("gaze", on_clock, np.interp(grid, closed, values), step)
+
+
+def split_derivation(raw: mne.io.BaseRaw, name: str) -> tuple[str, ...] | None:
+    """Give the channels behind a trace's name, if the Raw has them."""
+    names = tuple(name.split(_MINUS))
+    return names if set(names) <= set(raw.ch_names) else None
 
 
 def check_derivation(raw: mne.io.BaseRaw, name: str, value: Derivation | None) -> None:

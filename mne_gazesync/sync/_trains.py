@@ -1,6 +1,7 @@
 """The two trains of events to be matched, and pairs drawn from them."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -66,6 +67,11 @@ class Trains:
         self._code_starts = np.r_[0, np.cumsum(self.code_counts)]
         self.density = self._measure_density()
 
+    @cached_property
+    def swapped(self) -> "Trains":
+        """The same, with the devices in each other's place."""
+        return Trains(self.eeg, self.eeg_codes, self.gaze, self.gaze_codes)
+
     def closest(self, gaze: Ints, expected: Floats) -> tuple[Ints, Floats]:
         """Find the EEG event with each tracker event's code that is closest to ``expected``.
 
@@ -117,11 +123,20 @@ def normal_density(errors: Floats, sd: Floats | float) -> Floats:
 
 def estimate_tick(times: Floats, coarsest: float) -> float:
     """Give the step of the grid that the times lie on; 1 ms if it is finer, or there is none."""
-    intervals = np.unique(np.diff(np.sort(times)))
-    steps = np.diff(intervals, prepend=0)
+    steps = np.diff(np.unique(np.diff(np.sort(times))), prepend=0)
     steps = steps[steps > 5e-5]
-    if len(times) < 8 or not len(steps) or not 0.001 < steps.min() <= coarsest:
-        return 0.001
-    tick = float(np.mean(steps[steps < 1.1 * steps.min()]))
-    counts = steps[steps < 20 * tick] / tick
-    return tick if np.abs(counts - counts.round()).max() < 0.1 else 0.001
+    if len(times) >= 8 and len(steps) > 1:
+        smallest = float(np.mean(steps[steps < 1.1 * steps.min()]))
+        # With few distinct intervals, only the usual rates can be tried.
+        for tick in np.r_[smallest / np.arange(1, 9), 1 / np.array([250, 256, 500, 512])]:
+            counts = steps / tick
+            whole = np.abs(counts - counts.round()) < np.minimum(0.05 + 0.002 * counts, 0.2)
+            if 0.001 < tick <= coarsest and whole.all():
+                return float(tick)
+    return 0.001
+
+
+def trigger_timing(eeg_tick: float, gaze_tick: float) -> Timing:
+    """Give the timing of triggers that each device rounded to its own grid."""
+    # Evenly spaced triggers all round the same way, and differently after a rest.
+    return Timing(tick=max(eeg_tick, gaze_tick), min_step=1.25 * eeg_tick)

@@ -177,6 +177,24 @@ def test_a_given_sync_follows_a_crop_and_refuses_other_recordings(eeg, session, 
         gs.add_gaze(eeg, make_gaze(100, np.sin), raw.get_sync())
 
 
+@pytest.mark.parametrize("method", ["triggers", "eog"])
+def test_a_given_sync_refuses_an_eeg_that_was_cut_since(eeg, session, method):
+    sync = gs.synchronize(eeg, session.gaze, method=method, verbose="error")
+    cut = mne.concatenate_raws([eeg.copy().crop(0, 55), eeg.copy().crop(57)])
+    with pytest.raises(gs.SyncError, match="before they were edited"):
+        gs.add_gaze(cut, session.gaze, sync)
+
+
+@pytest.mark.parametrize("method", ["triggers", "eog"])
+def test_a_given_sync_refuses_another_participants_gaze_on_a_like_clock(eeg, session, method):
+    sync = gs.synchronize(eeg, session.gaze, method=method, verbose="error")
+    other = simulate_session(70, seed=5).gaze
+    shift = session.gaze.times[0] - other.times[0]
+    triggers = other.triggers.assign(onset=other.triggers["onset"] + shift)
+    with pytest.raises(gs.SyncError, match="for other recordings"):
+        gs.add_gaze(eeg, gs.Gaze(other.times + shift, other.data, triggers=triggers), sync)
+
+
 def test_a_sync_from_bare_lists_is_used(eeg):
     sync = gs.fit_sync(ONSETS, [1] * 20, ONSETS + 100, [1] * 20)
     raw = gs.add_gaze(make_raw(100), make_gaze(100, lambda t: t), sync, events=None)
@@ -214,7 +232,9 @@ def test_other_devices_are_added_in_turn():
     fnirs = make_raw(50, sine(3), "S1_D1 hbo", "hbo", start=0.4, rate=1.001)
     second = make_raw(2000, lambda t: sine(40)(t) + sine(420)(t), start=-0.2, rate=0.9995)
     second.info["bads"] = ["Cz"]
+    fnirs.annotations.append(4.004, 1.001, "BAD_motion")
     raw = gs.add_gaze(gs.add_gaze(raw, fnirs), second)
+    assert spans(raw, "BAD_motion") == pytest.approx(np.array([[4.4, 5.4]]), abs=1e-5)
     assert raw.ch_names == ["Cz", "S1_D1 hbo", "Cz-2"]
     assert (raw.get_channel_types(), raw.info["bads"]) == (["eeg", "hbo", "eeg"], ["Cz-2"])
     middle = slice(1000, -1000)
@@ -241,6 +261,13 @@ def test_with_the_tracker_as_reference_the_eeg_is_resampled_without_aliasing():
     assert spans(raw, "BAD_eeg_gap") == pytest.approx(np.array([[0, 0.7]]), abs=0.01)
     ((sample, _, code),) = mne.find_events(raw, shortest_event=1)
     assert (sample, code) == (pytest.approx(5.693 * 120, abs=1), 9)
+
+
+def test_a_span_that_began_before_the_reference_did_is_cut_to_it():
+    eeg = make_raw(100, start=-0.5)
+    eeg.annotations.append(0.1, 5.4, "task")
+    raw = gs.add_gaze(eeg, make_gaze(50, np.sin), reference="gaze", events=None)
+    assert spans(raw, "task") == pytest.approx(np.array([[0, 5]]), abs=1e-5)
 
 
 def test_a_gaze_becomes_a_raw_on_its_own_grid(session):

@@ -69,6 +69,11 @@ def test_projectors_spread_no_nan_or_warn_that_epochs_would(raw):
     assert np.isnan(raw.get_data("xpos_left")).any()
 
 
+def test_spectra_can_be_computed(eeg, raw):
+    ours, plain = (r.compute_psd(reject_by_annotation=False, n_fft=256) for r in (raw, eeg))
+    assert np.array_equal(ours.get_data(), plain.get_data())
+
+
 def test_ica_picking_and_saving_work(raw, tmp_path):
     raw.filter(1, None)
     ica = mne.preprocessing.ICA(4, method="infomax", random_state=0, max_iter=20)

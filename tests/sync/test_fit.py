@@ -150,6 +150,41 @@ def test_one_of_several_identical_blocks_is_ambiguous():
         gs.fit_sync(eeg, np.tile(range(60), 3), block + 1000, range(60))
 
 
+def test_a_short_eeg_within_a_repetitive_tracker_file_is_ambiguous():
+    block = irregular(60)
+    gaze = np.r_[block, block + 123.4, block + 290.1]
+    with pytest.raises(gs.SyncError, match="several places"):
+        gs.fit_sync(block, range(60), gaze, np.tile(range(60), 3))
+
+
+@pytest.mark.parametrize("seed", range(4))
+@pytest.mark.parametrize("lost", [0, 0.05])
+def test_self_paced_rests_anchor_blocks_of_fixed_trials(seed, lost):
+    rng = np.random.default_rng(seed)
+    trials = 1.7 * np.arange(120) + np.repeat(np.cumsum(rng.uniform(10, 40, 4)), 30)
+    times, codes = (trials[:, None] + [0, 0.5, 0.7]).ravel(), np.tile([1, 2, 3], 120)
+    gaze, kept = 1000 + 1.00005 * times + rng.normal(0, 3e-4, 360), rng.random(360) >= lost
+    sync = gs.fit_sync(np.round(times * 500) / 500, codes, gaze[kept], codes[kept])
+    assert np.abs(sync.to_eeg(gaze) - times).max() < 0.002
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_an_oddball_at_a_fixed_rate_aligns_by_its_deviants(seed):
+    times, codes = np.arange(400.0), 1 + (np.random.default_rng(seed).random(400) < 0.15)
+    sync = gs.fit_sync(times[130:], codes[130:], times[:310] + 77, codes[:310])
+    assert sync.to_eeg(277) == pytest.approx(200)
+
+
+@pytest.mark.parametrize(("count", "beyond"), [(6, 2), (6, 1), (200, 1)])
+def test_the_map_is_not_extrapolated_across_triggers_that_contradict_it(count, beyond):
+    times = 10 * irregular(count)
+    eeg = times - 2.5 * (np.arange(count) >= count - beyond)
+    with pytest.warns(RuntimeWarning, match="neither recording marks"):
+        sync = gs.fit_sync(eeg, range(count), times, range(count))
+    assert np.isnan(sync.to_eeg(times[-beyond - 1] + 1))
+    assert sync.to_eeg(0) == pytest.approx(0, abs=1e-6)
+
+
 def test_a_mark_with_no_step_is_no_break():
     times = irregular(200)
     sync = gs.fit_sync(times.round(3), [1] * 200, (times + 9).round(3), [1] * 200, eeg_breaks=[99])

@@ -110,6 +110,24 @@ def test_gaze_that_is_late_against_perfect_triggers_is_reported_and_corrected():
     assert corrected.quality.verdict == "good"
 
 
+def test_an_amplifiers_high_pass_does_not_pass_its_rebound_off_as_the_lag():
+    session = simulate(100)
+    raw = session.raw.filter(1, None, picks="eog", method="iir", phase="forward")
+    assert abs(gs.synchronize(raw, session.gaze, verbose="error").quality.eog_lag) < 0.015
+
+
+def test_a_lag_beyond_the_search_is_not_taken_for_a_nearer_one():
+    session = simulate(100, gaze_latency=0.7)
+    with pytest.raises(gs.SyncError, match="shows the tracker's saccades"):
+        gs.synchronize(session.raw, session.gaze, latency="eog")
+
+
+def test_a_poor_alignment_always_warns():
+    times = np.arange(6) * 100.0
+    with pytest.warns(RuntimeWarning, match="is poor"):
+        gs.fit_sync(times, range(6), times + 0.02 * (-1) ** np.arange(6), range(6))
+
+
 def test_the_eog_exposes_swapped_gaze_whose_triggers_match():
     ours, other = simulate(100), simulate(100, seed=1)
     count = min(len(ours.gaze.times), len(other.gaze.times))

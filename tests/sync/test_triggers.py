@@ -151,6 +151,16 @@ def test_an_unmarked_pause_is_placed_in_a_gap_of_the_tracker_that_can_hold_it():
     assert sync.to_eeg([19.99, 25.0]) == pytest.approx([19.99, 20.0])
 
 
+def test_a_gap_after_every_trial_does_not_place_a_break():
+    onsets = SAMPLES / SFREQ + 0.1 * (SAMPLES > SAMPLES[20])
+    times = (onsets[:, None] + np.arange(20) / 100).ravel()
+    triggers = pd.DataFrame({"onset": onsets, "code": CODES})
+    gaze = gs.Gaze(times, {"xpos_left": times}, triggers=triggers)
+    with pytest.warns(RuntimeWarning, match="neither recording marks"):
+        sync = gs.synchronize(make_eeg({"STI": pulses(CODES)}), gaze)
+    assert np.isnan(sync.to_eeg(onsets[20] + 0.15))
+
+
 @pytest.mark.parametrize(
     ("options", "message"),
     [

@@ -1,0 +1,108 @@
+"""Using an alignment that was made earlier, if it is for these recordings."""
+
+from dataclasses import replace
+
+import mne
+import numpy as np
+
+from .._arrays import Floats, nearest
+from .._checks import warn
+from .._files import PathLike
+from .._labels import find_boundaries
+from ._by_signals import check_signals
+from ._error import SyncError
+from ._quality import list_doubts
+from ._record import Record
+from ._recordings import Options, Second, eeg_span, for_recordings, overlap
+from ._sync import Sync, read_sync, unwrap
+from ._traces import split_derivation
+from ._triggers import Source, find_gaze_sources, find_raw_sources
+
+_ADVICE = (
+    "It is for other recordings, or for these before they were edited. Leave sync out, to align "
+    "these two."
+)
+
+
+def adopt(sync: Sync | PathLike, raw: mne.io.BaseRaw, second: Second) -> Record:
+    """Fit a given alignment to a Raw that may have been cropped since; refuse another's."""
+    given = unwrap(sync if isinstance(sync, Sync) else read_sync(sync))
+    _check_second(given, second)
+    record = for_recordings(_cut_to_span(_follow_crop(given, raw)), raw, second)
+    heog = split_derivation(raw, given.eog.channel) if given.eog else None
+    checked = check_signals(raw, second, Options(heog=heog), record)
+    if given.eog and checked.eog and np.isfinite(given.eog.lag) and np.isnan(checked.eog.lag):
+        raise SyncError(f"Under this sync, the EOG no longer shows the saccades. {_ADVICE}")
+    if len(list_doubts(checked)) > len(list_doubts(given)):
+        for doubt in list_doubts(checked):
+            warn(doubt)
+    return checked
+
+
+def _check_second(record: Record, second: Second) -> None:
+    shorter = min(np.ptp(second.span), np.ptp(record.gaze_span))
+    if overlap(record.gaze_span, second.span) < 0.5 * shorter:
+        raise SyncError(
+            f"This sync is for a tracker's recording from {record.gaze_span[0]:.1f} to "
+            f"{record.gaze_span[1]:.1f} s, but this one runs from {second.span[0]:.1f} to "
+            f"{second.span[1]:.1f} s. {_ADVICE}"
+        )
+    if second.gaze is None or second.raw is not None:
+        sources, tolerance = find_raw_sources(second.raw), 1.5 / second.raw.info["sfreq"]
+    else:
+        sources, tolerance = find_gaze_sources(second.gaze), 0.0
+    if not _has_triggers(record, "gaze_time", second.span, sources, tolerance):
+        raise SyncError(f"The tracker's triggers are not where this sync has them. {_ADVICE}")
+
+
+def _follow_crop(record: Record, raw: mne.io.BaseRaw) -> Record:
+    sources, tolerance = find_raw_sources(raw), 1.5 / raw.info["sfreq"]
+    cropped = 0.0 if record.first_time is None else record.first_time - raw.first_time
+    # A Raw that was cropped and then exported has forgotten where it began.
+    for shift in (cropped, 0.0, -raw.first_time):
+        moved = record.shifted(shift)
+        if _has_triggers(moved, "eeg_time", eeg_span(raw), sources, tolerance):
+            break
+    else:
+        raise SyncError(f"The EEG's triggers are not where this sync has them. {_ADVICE}")
+    marks = find_boundaries(raw)
+    new = marks[~_is_near(np.array(moved.eeg_breaks), marks, tolerance)]
+    if record.sfreq is not None and (new < moved.eeg_span[1] - tolerance).any():
+        raise SyncError(f"The EEG has a break at {new[0]:.1f} s that this sync lacks. {_ADVICE}")
+    return moved
+
+
+def _has_triggers(
+    record: Record, side: str, span: tuple[float, float], sources: list[Source], tolerance: float
+) -> bool:
+    """Tell whether a recording has its triggers where a record has them, if it has their codes."""
+    pairs, listed = record.matched, record.events[side].dropna().to_numpy()
+    sources = [source for source in sources if set(source.codes) & set(pairs["code"])]
+    if record.method != "triggers" or not sources:
+        return True
+    inside = pairs[side][pairs[side].between(*span)].to_numpy()
+    for source in sources:
+        # Either list may have been thinned out since, but what is left of it must agree.
+        found = _is_near(source.times, inside, tolerance), _is_near(listed, source.times, tolerance)
+        if any(len(near) and near.mean() > 0.98 for near in found):
+            return True
+    return not len(inside) and not any(len(source.times) > 2 for source in sources)
+
+
+def _is_near(known: Floats, times: Floats, tolerance: float) -> np.ndarray:
+    if not len(known):
+        return np.zeros(len(times), bool)
+    known = np.sort(known)
+    return np.abs(known[nearest(known, times)] - times) <= 0.002 + tolerance
+
+
+def _cut_to_span(record: Record) -> Record:
+    """End the map where the EEG that it was fitted to ends: a longer one may have paused there."""
+    segments = []
+    for segment in record.segments:
+        first, last = segment.to_gaze(np.array(record.eeg_span))
+        start = max(segment.start, float(first))
+        segments.append(
+            replace(segment, start=start, stop=max(start, min(segment.stop, float(last))))
+        )
+    return replace(record, segments=tuple(segments))
