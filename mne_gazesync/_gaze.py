@@ -13,7 +13,7 @@ from numpy.typing import ArrayLike
 from ._arrays import Floats, find_holes, sample_period
 from ._channels import EYES, GAZE_UNITS, PUPIL_UNITS, split_name
 from ._checks import check_option, check_type
-from ._screen import Screen
+from ._screen import Screen, check_screen
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -88,7 +88,7 @@ class Gaze:
     ) -> None:
         check_option("unit", unit, GAZE_UNITS)
         check_option("pupil_unit", pupil_unit, PUPIL_UNITS)
-        check_type("screen", screen, (Screen, type(None)), "a Screen or None")
+        check_screen(screen)
         check_type("data", data, Mapping, "a dict of channel names and arrays")
         self.times = _check_times(times)
         self.data = {name: _check_channel(name, v, len(self.times)) for name, v in data.items()}

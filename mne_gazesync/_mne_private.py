@@ -55,11 +55,6 @@ def get_part_lengths(raw: mne.io.BaseRaw) -> Ints:
     return np.array(raw._raw_lengths)
 
 
-def get_cropped_time(raw: mne.io.BaseRaw) -> float:
-    """Give the seconds cropped off since the file was read. FIF's ``first_time`` holds more."""
-    return float(raw._cropped_samp / raw.info["sfreq"])
-
-
 def with_sfreq(info: mne.Info, sfreq: float) -> mne.Info:
     """Copy an Info for resampled data. Only ``resample`` may change the rate in public."""
     info = info.copy()

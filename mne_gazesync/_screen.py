@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ._arrays import Floats
+from ._checks import check_type
 
 _LONGEST = 20.0  # metres; a larger length was given in centimetres or millimetres
 
@@ -99,6 +100,11 @@ class Screen:
                 f"Screen({self.resolution}, size=(0.53, 0.30), distance=0.6)."
             )
         return np.divide(self.size, self.resolution) / self.distance
+
+
+def check_screen(screen: object) -> None:
+    """Raise unless ``screen`` is a Screen or None."""
+    check_type("screen", screen, (Screen, type(None)), "a Screen or None")
 
 
 def _positive(name: str, value: object, shape: tuple[int, ...], meaning: str) -> Floats:

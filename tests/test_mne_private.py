@@ -35,7 +35,6 @@ def test_copying_and_extending_equal_mnes_own_way(raw, tmp_path):
 def test_parts_and_rates_are_read_right(raw):
     both = mne.concatenate_raws([raw.copy(), raw.copy().crop(1)])
     assert private.get_part_lengths(both).tolist() == [300, 200]
-    assert private.get_cropped_time(raw.copy().crop(0.5).crop(0.25)) == 0.75
     info = private.with_sfreq(raw.info, 40)
     assert (info["sfreq"], info["lowpass"], raw.info["sfreq"]) == (40, 20, 100)
     epochs = mne.make_fixed_length_epochs(raw, preload=True).resample(50)

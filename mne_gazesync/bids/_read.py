@@ -9,10 +9,9 @@ import mne
 import numpy as np
 
 from .._channels import find_eye_channels, make_eye_info
-from .._checks import check_type, warn
+from .._checks import warn
 from .._labels import FIXATION, SACCADE
-from .._mne_private import get_cropped_time
-from .._screen import Screen
+from .._screen import Screen, check_screen
 from ..io import read_gaze
 from ..io._bids import _read_screen
 from ..io._bids_files import (
@@ -25,7 +24,6 @@ from ..io._bids_files import (
     recording_name,
 )
 from ..io._coordinates import complete_screen
-from ..io._join import shift
 from ..io._text import read_utf8
 from ..raw import add_gaze
 from ..raw._host import Host
@@ -76,7 +74,7 @@ def read_gaze_bids(
     from mne_bids import read_raw_bids
 
     check_bids_path(bids_path)
-    check_type("screen", screen, (Screen, type(None)), "a Screen or None")
+    check_screen(screen)
     raw = read_raw_bids(bids_path)
     path = Path(raw.filenames[0])
     if not path.is_relative_to(Path(bids_path.root).absolute()) or ".git" in path.parts:
@@ -130,8 +128,6 @@ def _add_foreign(raw: mne.io.BaseRaw, physio: Path, screen: Screen | None) -> mn
         warn(f"The {clashes} of events.tsv would pass for eye events, and now start with 'event_'.")
     if gaze.clock != "bids":
         return add_gaze(raw, gaze)
-    # Stamps count from the file's first sample. MNE takes a FIF's first_samp for a crop.
-    gaze = shift(gaze, get_cropped_time(raw))
     # A StartTime says nothing of the drift of a tracker's own clock.
     with suppress(SyncError):
         sync = synchronize(raw, gaze, method="triggers", verbose="error")

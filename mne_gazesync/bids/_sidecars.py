@@ -7,12 +7,12 @@ no new version; changing or removing one does, and the old version must still be
 import json
 from collections.abc import Sequence
 from pathlib import Path
-from typing import Any
 
 import mne
 import numpy as np
 from mne.preprocessing.eyetracking import Calibration
 
+from .._files import to_json_types
 from .._screen import Screen
 from .._tsv import write_text
 from .._version import __version__
@@ -56,17 +56,7 @@ def get_ours(sidecar: Sidecar, name: str) -> Sidecar | None:
 
 def write_json(path: Path, content: Sidecar) -> None:
     """Write strict JSON, in which null stands for NaN."""
-    write_text(path, json.dumps(_plain(content), indent=4, ensure_ascii=False) + "\n")
-
-
-def _plain(value: Any) -> Any:
-    if isinstance(value, dict):
-        return {key: _plain(item) for key, item in value.items()}
-    if isinstance(value, np.ndarray | np.generic):
-        return _plain(value.tolist())
-    if isinstance(value, list | tuple):
-        return [_plain(item) for item in value]
-    return None if isinstance(value, float) and not np.isfinite(value) else value
+    write_text(path, json.dumps(to_json_types(content), indent=4, ensure_ascii=False) + "\n")
 
 
 def describe_screen(screen: Screen, unit: str) -> Sidecar:

@@ -15,7 +15,7 @@ from mne.io.constants import FIFF
 from .._channels import get_screen, get_unit
 from .._checks import check_option, check_raw, check_type
 from .._labels import MESSAGE_PREFIX
-from .._screen import Screen
+from .._screen import Screen, check_screen
 from .._tsv import one_line, write_text
 from ..io._coordinates import complete_screen
 from ..raw._syncs import get_calibrations
@@ -52,7 +52,7 @@ class WriteOptions:
     format: str = "auto"
 
     def __post_init__(self) -> None:
-        check_type("screen", self.screen, (Screen, type(None)), "a Screen or None")
+        check_screen(self.screen)
         check_option("coordinate_system", self.coordinate_system, COORDINATE_SYSTEMS)
         check_option("format", self.format, _FORMATS)
         check_type("event_id", self.event_id, (Mapping, type(None)), "a dict or None")

@@ -8,9 +8,9 @@ import pandas as pd
 
 from .._arrays import Floats, Ints
 from .._channels import find_eye_channels
-from .._checks import check_type, warn
+from .._checks import warn
 from .._gaze import Gaze
-from .._screen import Screen
+from .._screen import Screen, check_screen
 from ..events._measure import MEASURES, measure_events
 from ..io._from_raw import read_eye_channels
 from ._areas import NOT_KNOWN, describe_visits, read_areas
@@ -42,7 +42,7 @@ class EventDescriber:
         triggers: TriggerCodes | None,
         screen: Screen | None,
     ) -> None:
-        check_type("screen", screen, (Screen, type(None)), "a Screen or None")
+        check_screen(screen)
         self.raw, self._screen = raw, screen
         self.areas = None if areas is None else read_areas(areas)
         self.triggers = read_triggers(raw, triggers)

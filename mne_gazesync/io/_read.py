@@ -16,7 +16,7 @@ from .._channels import GAZE_UNITS, PUPIL_UNITS
 from .._checks import check_option, check_type
 from .._files import PathLike
 from .._gaze import Gaze
-from .._screen import Screen
+from .._screen import Screen, check_screen
 from ._any_table import ANY_TABLE, check_columns
 from ._asc import read_asc
 from ._bids import read_bids
@@ -135,7 +135,7 @@ def read_gaze(
 
 
 def _check_options(options: Options, format: str) -> None:
-    check_type("screen", options.screen, (Screen, type(None)), "a Screen or None")
+    check_screen(options.screen)
     check_option("time_unit", options.time_unit, (*SECONDS, None))
     check_option("unit", options.unit, (*GAZE_UNITS, *PSYCHOPY_UNITS, None))
     check_option("pupil_unit", options.pupil_unit, (*PUPIL_UNITS, None))

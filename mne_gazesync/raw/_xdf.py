@@ -7,7 +7,7 @@ import mne
 
 from .._checks import check_option, check_type
 from .._files import PathLike
-from .._screen import Screen
+from .._screen import Screen, check_screen
 from .._stamps import get_stamps
 from ..io._coordinates import apply_screen
 from ..io._feedback import warn_of
@@ -76,7 +76,7 @@ def read_raw_xdf(
     check_type("fname", fname, (str, os.PathLike), "a path")
     check_option("method", method, _METHODS)
     check_option("eeg_unit", eeg_unit, (*VOLTS, None))
-    check_type("screen", screen, (Screen, type(None)), "a Screen or None")
+    check_screen(screen)
     path = Path(fname).expanduser()
     if not path.is_file():
         raise FileNotFoundError(f"There is no file {path}.")

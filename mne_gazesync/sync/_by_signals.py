@@ -17,6 +17,7 @@ from ._refusals import refuse_signals
 from ._traces import eeg_trace, find_derivations
 
 _CLEAR_CORRELATION = 0.7
+_CLEAR_BLINK_SD = 0.03
 _MOST_TRIES = 3  # each try gives chance another turn
 
 
@@ -47,7 +48,7 @@ def align_by_blinks(raw: mne.io.BaseRaw, second: Second, options: Options) -> Re
     in_gaze = tracker_landmarks(second.blinks, options.landmark)
     if not len(in_gaze):
         raise NoEvidence("The second recording shows no blinks.")
-    errors = []
+    fits, errors = [], []
     for name, in_eeg in _find_eeg_blinks(raw, second, options, guess=True):
         try:
             record = align_blinks(in_eeg, in_gaze, eeg_side(raw), second.side)
@@ -55,14 +56,14 @@ def align_by_blinks(raw: mne.io.BaseRaw, second: Second, options: Options) -> Re
             errors.append(refuse_signals(refusal, "blinks", name, (len(in_eeg), len(in_gaze))))
             continue
         delays = measure_delays(name, in_eeg, in_gaze, record)
-        return replace(record, source=f"{name}, at the {options.landmark}", blinks=delays)
-    raise (
-        errors[0]
-        if errors
-        else NoEvidence(
-            "No channel of the EEG is known to show blinks. Name one, as in veog='Fp1'."
-        )
-    )
+        fits.append(replace(record, source=f"{name}, at the {options.landmark}", blinks=delays))
+        if record.matched["error"].std() < _CLEAR_BLINK_SD:
+            break
+    if fits:
+        return min(fits, key=lambda fit: fit.fit_error)
+    if errors:
+        raise errors[0]
+    raise NoEvidence("No channel of the EEG is known to show blinks. Name one, as in veog='Fp1'.")
 
 
 def _find_eeg_blinks(

@@ -1,10 +1,11 @@
 """Aligning two recordings whose samples were stamped on one clock."""
 
+from pathlib import Path
+
 import mne
 import numpy as np
 
 from .._arrays import Floats
-from .._mne_private import get_cropped_time
 from .._stamps import get_stamps
 from ._error import NoEvidence
 from ._record import Record
@@ -21,9 +22,11 @@ def align_by_stamps(raw: mne.io.BaseRaw, second: Second, options: Options) -> Re
     else:
         clock, own = second.gaze.clock, None
     eeg_clock, pieces = _read_clock(raw)
-    if clock == "bids":  # its times count from the EEG's first sample
+    if (
+        clock == "bids" and options.method == "timestamps"
+    ):  # its times count from the EEG's first sample
         span = np.array(eeg_span(raw))
-        eeg_clock, pieces = clock, [(span, span + get_cropped_time(raw))]
+        eeg_clock, pieces = clock, [(span, span + _cropped_seconds(raw))]
     # Only a clock that is named by the file's content is known to be the very same one.
     certain = clock == eeg_clock and clock not in (None, "unix", "bids")
     if not pieces or own == [] or not (certain or options.method == "timestamps"):
@@ -60,6 +63,23 @@ def align_by_stamps(raw: mne.io.BaseRaw, second: Second, options: Options) -> Re
         if clock == eeg_clock
         else record.noting("Nothing shows that the two clocks are one.")
     )
+
+
+def _cropped_seconds(raw: mne.io.BaseRaw) -> float:
+    """Give how far into its file a Raw begins. A FIF file may itself begin after time 0."""
+    path = raw.filenames[0]
+    if len(raw.filenames) > 1 or (path is None and raw.first_samp):
+        raise NoEvidence(
+            "BIDS stamps count from the first sample of the EEG's file, and this Raw does not tell "
+            "where that is. Add the gaze to the Raw as it was read, and edit it afterwards."
+        )
+    is_fif = path is not None and ".fif" in Path(path).suffixes
+    start = (
+        mne.io.read_raw_fif(path, allow_maxshield="yes", verbose="error").first_time
+        if is_fif
+        else 0
+    )
+    return float(raw.first_time - start)
 
 
 def _read_clock(raw: mne.io.BaseRaw) -> tuple[str | None, list[tuple[Floats, Floats]]]:

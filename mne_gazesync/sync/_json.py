@@ -1,14 +1,14 @@
 """The sync file: a Record as versioned JSON."""
 
 import json
-from dataclasses import fields, is_dataclass
+from dataclasses import fields
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from .._files import PathLike, check_target, replace_when_done
+from .._files import PathLike, check_target, replace_when_done, to_json_types
 from .._version import __version__
 from ._record import EVENT_COLUMNS, BlinkCheck, EogCheck, Record
 from ._segments import Segment
@@ -23,22 +23,10 @@ def write_record(record: Record, fname: PathLike, overwrite: bool) -> None:
     header = {"format": _FORMAT, "version": _VERSION, "written_by": __version__}
     entries = (
         f" {json.dumps(key)}: {json.dumps(value, allow_nan=False)}"
-        for key, value in (header | _plain(record)).items()
+        for key, value in (header | to_json_types(record)).items()
     )
     with replace_when_done(check_target(fname, overwrite)) as scratch:
         scratch.write_text("{\n" + ",\n".join(entries) + "\n}\n", encoding="utf-8")
-
-
-def _plain(value: Any) -> Any:
-    if is_dataclass(value):
-        return {field.name: _plain(getattr(value, field.name)) for field in fields(value)}
-    if isinstance(value, pd.DataFrame):
-        return {name: _plain(value[name].tolist()) for name in value}
-    if isinstance(value, np.ndarray | np.generic):
-        return _plain(value.tolist())
-    if isinstance(value, list | tuple):
-        return [_plain(item) for item in value]
-    return None if isinstance(value, float) and not np.isfinite(value) else value
 
 
 def read_record(fname: PathLike) -> Record:

@@ -15,7 +15,7 @@ from .._channels import find_eye_channels
 from .._checks import check_option, check_type
 from .._gaze import Gaze
 from .._labels import find_boundaries
-from .._screen import Screen
+from .._screen import Screen, check_screen
 from ..events._loss import Loss, find_blinks, find_loss
 from ..io import read_gaze
 from ..io._coordinates import apply_screen
@@ -77,7 +77,7 @@ class Second:
             has_eyes = bool(find_eye_channels(source.info))
             return cls(read_gaze(source, screen=screen) if has_eyes else None, source)
         if isinstance(source, Gaze):
-            check_type("screen", screen, (Screen, type(None)), "a Screen or None")
+            check_screen(screen)
             return cls(source if screen is None else apply_screen(copy.copy(source), screen))
         return cls(read_gaze(source, screen=screen))
 

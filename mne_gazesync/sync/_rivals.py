@@ -112,7 +112,7 @@ def _roughness(trains: Trains, pairs: Pairs) -> Floats:
 
 
 def _unexplained(trains: Trains, pairs: Pairs, other: Pairs, region: Region) -> list[Ints]:
-    """Give, for each side, the codes of the pairs' events that ``other`` leaves alone in its overlap."""
+    """Give each side's codes of the paired events that ``other`` leaves alone in its overlap."""
     times, codes = (trains.gaze, trains.eeg), (trains.gaze_codes, trains.eeg_codes)
     lost = []
     for side, far in ((0, 1), (1, 0)):

@@ -157,6 +157,16 @@ def test_stamps_of_another_clock_are_used_only_on_request(stamped):
         gs.synchronize(stamped, make_gaze(1e9, "other"), method="timestamps")
 
 
+def test_bids_stamps_count_from_the_first_sample_of_the_file(tmp_path):
+    raw = mne.io.RawArray(np.zeros((1, 900)), mne.create_info(["Oz"], 100, "eeg"), first_samp=200)
+    with pytest.raises(gs.SyncError, match="does not tell"):
+        gs.synchronize(raw, make_gaze(0, "bids"), method="timestamps")
+    raw.save(tmp_path / "a_raw.fif")
+    cropped = mne.io.read_raw_fif(tmp_path / "a_raw.fif").crop(1)
+    sync = gs.synchronize(cropped, make_gaze(0, "bids"), method="timestamps")
+    assert sync.to_eeg(3) == pytest.approx(2)
+
+
 def test_the_stamps_of_a_first_run_are_not_used_for_a_concatenation(stamped):
     both = mne.concatenate_raws([stamped.copy().crop(0, 5), stamped.copy()])
     with pytest.raises(gs.SyncError, match="no stamps"):

@@ -152,7 +152,7 @@ def test_an_unmarked_pause_is_placed_in_a_gap_of_the_tracker_that_can_hold_it():
 
 
 def test_a_gap_after_every_trial_does_not_place_a_break():
-    onsets = SAMPLES / SFREQ + 0.1 * (SAMPLES > SAMPLES[20])
+    onsets = SAMPLES / SFREQ + 0.1 * (SAMPLES[20] < SAMPLES)
     times = (onsets[:, None] + np.arange(20) / 100).ravel()
     triggers = pd.DataFrame({"onset": onsets, "code": CODES})
     gaze = gs.Gaze(times, {"xpos_left": times}, triggers=triggers)
