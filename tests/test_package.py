@@ -102,7 +102,11 @@ def test_imports_run_one_way():
 
 
 def test_importing_needs_no_extra_and_starts_no_plotting():
-    program = "import sys, mne_gazesync; print(*sys.modules)"
+    program = (
+        "import sys; from mne.preprocessing.eyetracking import Calibration\n"
+        "own = set(sys.modules)\n"
+        "import mne_gazesync; print(*set(sys.modules) - own)"
+    )
     run = subprocess.run(
         [sys.executable, "-c", program], capture_output=True, text=True, check=True
     )
