@@ -134,6 +134,15 @@ def test_a_stored_sync_of_format_version_1_opens_whole():
     assert "neither recording marks" in sync.notes[0]
 
 
+def test_a_stored_fif_file_keeps_its_gaze_events_and_screen():
+    raw = mne.io.read_raw_fif(HERE / "stored" / "aligned_v1_raw.fif")
+    assert raw.get_channel_types() == ["eeg", "eyegaze", "eyegaze", "pupil"]
+    fixations = gs.make_frp_epochs(raw, 0, 0.1).metadata
+    assert set(fixations["amplitude_unit"]) == {"deg"}
+    assert len(fixations) == 20
+    assert fixations["saccade_amplitude"].max() == pytest.approx(17.92, abs=0.01)
+
+
 def test_a_stored_bids_data_set_of_format_version_1_opens_whole():
     path = mne_bids.BIDSPath("01", task="search", datatype="eeg", root=HERE / "stored" / "bids_v1")
     raw = gs.read_gaze_bids(path)
