@@ -80,8 +80,9 @@ def write_methods(record: Record, quality: SyncQuality) -> str:
         sentences.append(f"A tracker latency of {1e3 * record.latency:.1f} ms was corrected.")
     if np.isfinite(quality.eog_lag) and record.method != "eog":
         sentences.append(
-            "After alignment, horizontal gaze and EOG correlated best with the gaze "
-            f"{1e3 * abs(quality.eog_lag):.1f} ms {'later' if quality.eog_lag > 0 else 'earlier'}."
+            "After alignment, cross-correlation showed that the horizontal gaze "
+            f"{'followed' if quality.eog_lag > 0 else 'preceded'} the EOG by "
+            f"{1e3 * abs(quality.eog_lag):.1f} ms."
         )
     if record.method == "blinks":
         sentences.append("The offset includes the physiological lag between the blink landmarks.")

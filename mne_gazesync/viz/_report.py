@@ -50,5 +50,5 @@ def _in_ms(table: pd.DataFrame, columns: list[str]) -> pd.DataFrame:
 
 
 def _table(table: pd.DataFrame) -> str:
-    style = {"classes": "table table-sm w-auto", "border": 0, "justify": "left", "na_rep": ""}
+    style = {"classes": "table w-auto", "border": 0, "justify": "left", "na_rep": ""}
     return str(table.head(_MOST_ROWS).to_html(index=False, float_format="{:.3f}".format, **style))
