@@ -34,5 +34,12 @@ sphinx_gallery_conf = {
 html_theme = "pydata_sphinx_theme"
 html_title = project
 html_show_sourcelink = False
-html_theme_options = {"header_links_before_dropdown": 6, "footer_end": []}
+html_static_path = ["_static"]
+html_css_files = ["style.css"]
+html_theme_options = {
+    "header_links_before_dropdown": 6,
+    "footer_end": [],
+    # Code and tables need the width more than short pages need their contents.
+    "secondary_sidebar_items": {"generated/*": ["page-toc"], "benchmarks": ["page-toc"]},
+}
 html_sidebars = {"index": [], "start": [], "benchmarks": [], "contributing": []}

@@ -28,11 +28,12 @@ raw = gs.add_gaze(raw, gaze_file, screen=screen)
 folder.cleanup()
 
 # %%
-# The Raw now has eye channels and eye annotations. The EOG steps when the gaze does.
+# The Raw now has eye channels and eye annotations. The EOG steps when the gaze does. The gaze is in
+# pixels, although MNE labels its scale bar as radians.
 raw.plot(
     picks=["Oz", "HEOG", "VEOG", "xpos_left", "ypos_left"],
-    start=10,
-    duration=5,
+    start=10.5,
+    duration=1.5,
     scalings={"eyegaze": 1000, "eog": 400e-6, "eeg": 50e-6},
     annotation_regex="saccade|BAD_blink",  # the fixations would shade all the rest
     show_scrollbars=False,
