@@ -8,7 +8,7 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from .._arrays import Ints
+from .._arrays import Floats, Ints
 from .._gaze import Gaze
 from ._asc_numbers import matches, parse_words
 from ._asc_samples import Scan, scan_file
@@ -21,6 +21,7 @@ _EVENTS = {
     "ESACC": ("saccade", ["start_x", "start_y", "end_x", "end_y", "amplitude", "peak_velocity"]),
     "EBLINK": ("blink", []),
 }
+_KEYWORD = r"^\s*((MSG|INPUT|BUTTON|START|END)\s|[SE](FIX|SACC|BLINK)\s+[LR]\s)"
 _SIGNS = re.compile(
     rb"^\W{0,3}(\*\* (CONVERTED FROM .* using edfapi|TYPE: EDF_FILE|VERSION: EYELINK)"
     rb"|START\s+\d+\S*\s+(LEFT|RIGHT)\s|(SAMPLES|EVENTS)\s+(GAZE|HREF|PUPIL)\s+(LEFT|RIGHT)\s"
@@ -58,6 +59,7 @@ def read_asc(path: Path) -> Gaze:
         buttons=lines.numbers(r"BUTTON\s", {"onset": 1, "button": 2, "state": 3}).dropna(),
         events=lines.events(),
     )
+    scan.count_damaged(lines.unrecognised(np.concatenate([log.starts, stamps[:1], stamps[-1:]])))
     _report_damage(path, scan, notes)
     return make_gaze(log, path.name, "eyelink-asc", notes)
 
@@ -93,6 +95,18 @@ class _Lines:
         events = pd.concat(tables, ignore_index=True)
         events[POSITIONS] /= self._scan.header.prescaler
         return events
+
+    def unrecognised(self, stamps: Floats) -> pa.Array:
+        """Find lines with a damaged first word, such as a trigger's or a sample's.
+
+        They hold a time among ``stamps``, or a sample's status. A message's further lines do not.
+        """
+        lines = self._lines.filter(~matches(self._lines, _KEYWORD))
+        lines = lines.filter(matches(lines, r"^[^\s*]"))
+        words, _ = parse_words(lines, [1, 2])
+        timed = (words >= stamps.min(initial=np.inf)) & (words <= stamps.max(initial=0))
+        timed[:, 1] &= matches(lines, r"^\S+\s+\S\s")  # after an event's eye
+        return lines.filter(timed.any(axis=1) | matches(lines, r"(\t.*){3}\t\.{3}"))
 
     def _tabulate(
         self,

@@ -401,3 +401,23 @@ def test_public_calibrations_are_those_that_mne_reads(public_data):
     for own, other in zip(ours, theirs, strict=True):
         for key in ("model", "eye", "avg_error", "max_error", "positions", "offsets", "gaze"):
             assert_array_equal(own[key], other[key])
+
+
+@pytest.mark.parametrize(
+    ("whole", "damaged"),
+    [
+        ("INPUT\t1020", "INP#T\t1020"),
+        ("MSG\t1020", "M5G\t1020"),
+        ("EFIX L", "EF1X L"),
+        ("EFIX L", "EFIX ?"),
+        ("\n1030\t", "\nl030\t"),
+    ],
+)
+def test_a_line_with_a_damaged_first_word_is_reported(read, whole, damaged):
+    (note,) = read(SESSION.replace(whole, damaged)).notes
+    assert "1 line(s)" in note
+    assert damaged.split()[0] in note
+
+
+def test_the_further_lines_of_a_message_are_no_damage(read):
+    assert not read(SESSION.replace("café on\n", "café on\nblock 3 of 4\n")).notes
