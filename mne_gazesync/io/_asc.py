@@ -10,6 +10,7 @@ import pyarrow.compute as pc
 
 from .._arrays import Floats, Ints
 from .._gaze import Gaze
+from ._asc_layout import HEADER_LINE
 from ._asc_numbers import matches, parse_words
 from ._asc_samples import Scan, scan_file
 from ._eyelink import Log, make_gaze
@@ -21,7 +22,8 @@ _EVENTS = {
     "ESACC": ("saccade", ["start_x", "start_y", "end_x", "end_y", "amplitude", "peak_velocity"]),
     "EBLINK": ("blink", []),
 }
-_KEYWORD = r"^\s*((MSG|INPUT|BUTTON|START|END)\s|[SE](FIX|SACC|BLINK)\s+[LR]\s)"
+# Lines with a keyword, the preamble's, and the indented ones that a calibration leaves.
+_RECOGNISED = rf"{HEADER_LINE}|^((MSG|INPUT|BUTTON)\s|[SE](FIX|SACC|BLINK)\s+[LR]\s|[\s*])"
 _SIGNS = re.compile(
     rb"^\W{0,3}(\*\* (CONVERTED FROM .* using edfapi|TYPE: EDF_FILE|VERSION: EYELINK)"
     rb"|START\s+\d+\S*\s+(LEFT|RIGHT)\s|(SAMPLES|EVENTS)\s+(GAZE|HREF|PUPIL)\s+(LEFT|RIGHT)\s"
@@ -101,8 +103,7 @@ class _Lines:
 
         They hold a time among ``stamps``, or a sample's status. A message's further lines do not.
         """
-        lines = self._lines.filter(~matches(self._lines, _KEYWORD))
-        lines = lines.filter(matches(lines, r"^[^\s*]"))
+        lines = self._lines.filter(~matches(self._lines, _RECOGNISED))
         words, _ = parse_words(lines, [1, 2])
         timed = (words >= stamps.min(initial=np.inf)) & (words <= stamps.max(initial=0))
         timed[:, 1] &= matches(lines, r"^\S+\s+\S\s")  # after an event's eye

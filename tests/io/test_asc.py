@@ -421,3 +421,7 @@ def test_a_line_with_a_damaged_first_word_is_reported(read, whole, damaged):
 
 def test_the_further_lines_of_a_message_are_no_damage(read):
     assert not read(SESSION.replace("café on\n", "café on\nblock 3 of 4\n")).notes
+
+
+def test_a_prescaler_is_no_damage_when_the_stamps_start_at_zero(read):
+    assert not read(PREAMBLE + header(0) + rows(range(60)) + end(60)).notes
